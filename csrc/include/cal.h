@@ -1,0 +1,202 @@
+/* cal: a solver for smooth nonlinear programs.
+ *
+ *     minimize f(x)   subject to   c_lb <= c(x) <= c_ub,   x in Omega
+ *
+ * Omega is a box, or any set given by its projection. Multipliers follow grad f + J'y + z = 0, so
+ * they are positive at an upper limit. An absent limit is -HUGE_VAL or HUGE_VAL.
+ *
+ * Every struct begins with its own size. Zero it, set `size` to sizeof it, then fill what you need:
+ * later releases only append fields, and read the missing ones as zero.
+ *
+ * There is no global state. A solver serves one thread at a time; cal_cancel is the exception. */
+#ifndef CAL_H
+#define CAL_H
+
+#include <stddef.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* Defined by the build of the shared library. */
+#ifndef CAL_EXPORT
+#define CAL_EXPORT
+#endif
+
+typedef struct cal_solver cal_solver;
+typedef struct cal_matrix cal_matrix;
+typedef struct cal_subproblem cal_subproblem;
+
+/* What the library's functions return. cal_error_message gives the cause. */
+enum {
+    CAL_OK = 0,
+    CAL_ERROR_ARGUMENT = -1, /* bad input, a malformed matrix from a callback included */
+    CAL_ERROR_MEMORY = -2,
+    CAL_ERROR_SIZE = -3, /* a count does not fit an int */
+    CAL_ERROR_BUSY = -4  /* the solver is already solving */
+};
+
+/* What a callback may return besides CAL_OK. Any other value counts as CAL_ABORT. */
+enum {
+    CAL_UNDEFINED = 1, /* no value at this point: the solver tries a nearer one */
+    CAL_ABORT = 2      /* end the run as CAL_STOPPED; no callback is called again */
+};
+
+/* Why a run ended. */
+enum {
+    CAL_SOLVED = 0,
+    CAL_INFEASIBLE = 1,
+    CAL_UNBOUNDED = 2,
+    CAL_STALLED = 3,
+    CAL_ITERATION_LIMIT = 4,
+    CAL_EVALUATION_LIMIT = 5,
+    CAL_TIME_LIMIT = 6,
+    CAL_STOPPED = 7,
+    CAL_EVALUATION_ERROR = 8
+};
+
+/* The objective (one row) or a block of constraint rows. x has n entries and lies in Omega. */
+typedef struct cal_function {
+    size_t size;
+    int rows;
+    void *user;       /* passed to each callback */
+    const char *name; /* for messages; optional */
+    /* out[i] = value of row i. */
+    int (*value)(const double *x, double *out, void *user);
+    /* Gives `out` the rows-by-n Jacobian. NULL: finite differences. */
+    int (*jacobian)(const double *x, cal_matrix *out, void *user);
+    /* Gives `out` the n-by-n sum of weights[i] * Hessian of row i; only the lower triangle is read.
+     * The objective's weight is always 1. NULL: hessian_product, or else an approximation. */
+    int (*hessian)(const double *x, const double *weights, cal_matrix *out, void *user);
+    /* out = that matrix times v. */
+    int (*hessian_product)(const double *x, const double *weights, const double *v, double *out,
+                           void *user);
+    int linear;  /* nonzero: the Jacobian is constant, and the Hessian zero */
+    int central; /* nonzero: use central differences from the start */
+    /* Optional CSR pattern of the Jacobian, which lets differences share evaluations. */
+    const int *pattern_indptr, *pattern_indices;
+    double relative_step; /* of differences; zero leaves it to the options */
+} cal_function;
+
+/* The state after an outer iteration. Iteration 0 is the start. */
+typedef struct cal_progress {
+    size_t size;
+    int iteration;
+    long inner_iterations, evaluations; /* totals so far */
+    const double *x;                    /* valid during the call */
+    double f, violation, optimality, complementarity, rho, seconds;
+} cal_progress;
+
+/* Optional callbacks that watch or steer a run. */
+typedef struct cal_hooks {
+    size_t size;
+    void *user;
+    /* Receives the table of iterations, a line at a time, without the newline. */
+    int (*log)(const char *line, void *user);
+    /* After each outer iteration. CAL_ABORT ends the run at the point shown. */
+    int (*progress)(const cal_progress *progress, void *user);
+    /* About twenty times a second, also inside factorizations. May return CAL_ABORT. */
+    int (*poll)(void *user);
+    /* Before each inner iteration: may change `proposal`, a copy of x. It is projected on Omega and
+     * taken if it lowers the augmented Lagrangian. */
+    int (*magical_step)(const double *x, double *proposal, void *user);
+    /* Replaces the inner solver: moves x to a minimizer over Omega of the function that
+     * cal_subproblem_evaluate gives, to about `tolerance`. CAL_UNDEFINED: it did not converge. */
+    int (*inner)(cal_subproblem *subproblem, double *x, double tolerance, void *user);
+    /* With `inner`. Nonzero: cal itself takes no derivative and no difference, and trusts `inner`
+     * for optimality. Zero: GENCAN refines each answer, and the usual stopping test applies. */
+    int derivative_free;
+} cal_hooks;
+
+/* What a run found. The arrays belong to the solver, and last until its next solve or its end.
+ * Rows are numbered in the order they were added. */
+typedef struct cal_result {
+    size_t size;
+    int status;
+    const char *message;
+    int rows;
+    double f;
+    const double *gradient, *z; /* n each: grad f and the multipliers of Omega */
+    const double *c, *y;        /* `rows` each: the constraints and their multipliers */
+    double violation, optimality, complementarity; /* in the problem's own units */
+    double rho, seconds;
+    int iterations;
+    long inner_iterations, factorizations;
+    long evaluations, gradient_evaluations, hessian_evaluations; /* of the objective */
+    int reduced_accuracy;    /* solved, but rounding or noise kept it from the full tolerance */
+    int multipliers_diverge; /* solved in the AKKT sense, but no KKT multipliers seem to exist */
+    double min_eigenvalue;   /* of the epsilon-Hessian; NaN without the option second_order */
+    int second_order;        /* the weak second-order condition: 1 holds, 0 fails, -1 untested */
+    int stationarity;        /* 'S', 'M', 'C' or 'W' with complementarity or cardinality, else 0 */
+    const double *state;     /* penalty, scaling and curvature, for cal_warm_start */
+    size_t state_length;
+} cal_result;
+
+/* Where a nearby problem of the same shape ended. Each array is optional. */
+typedef struct cal_warm_start {
+    size_t size;
+    const double *y, *z;
+    const double *state; /* ignored if it does not fit this problem or this release */
+    size_t state_length;
+} cal_warm_start;
+
+/* One option. `choices` is NULL for a number, else its words, separated by '|'. */
+typedef struct cal_option_info {
+    size_t size;
+    const char *name, *meaning, *choices;
+    const char *kind;                /* "real", "integer", "flag" or "choice" */
+    double value, minimum, maximum; /* the default (for a choice, its position) and the range */
+} cal_option_info;
+
+/* Creates a solver in n variables; `lower` and `upper` may be NULL. All input is copied. After an
+ * error *solver is NULL, or else holds only the message and must still be freed. */
+CAL_EXPORT int cal_create(cal_solver **solver, int n, const double *lower, const double *upper,
+                          const cal_function *objective);
+CAL_EXPORT void cal_free(cal_solver *solver);
+
+/* lower <= function(x) <= upper. Either limit may be NULL. */
+CAL_EXPORT int cal_add_constraint(cal_solver *solver, const cal_function *function,
+                                  const double *lower, const double *upper);
+/* 0 <= g(x), 0 <= h(x), g_i h_i = 0. Adds the rows of g, then those of h. */
+CAL_EXPORT int cal_add_complementarity(cal_solver *solver, const cal_function *g,
+                                       const cal_function *h);
+/* At most k entries of x are nonzero. */
+CAL_EXPORT int cal_set_cardinality(cal_solver *solver, int k);
+/* Omega becomes the set on which `project` projects x in place. There must be no bounds. */
+CAL_EXPORT int cal_set_projection(cal_solver *solver, int (*project)(double *x, void *user),
+                                  void *user);
+CAL_EXPORT int cal_set_hooks(cal_solver *solver, const cal_hooks *hooks);
+
+/* Sets a real, integer or flag option, or a choice. */
+CAL_EXPORT int cal_set_option(cal_solver *solver, const char *name, double value);
+CAL_EXPORT int cal_set_choice(cal_solver *solver, const char *name, const char *value);
+/* Describes option 0, 1, ...; CAL_ERROR_ARGUMENT after the last. */
+CAL_EXPORT int cal_describe_option(int index, cal_option_info *info);
+
+/* Solves from x, and overwrites it with the answer, or with the best point of a run that ends
+ * early. CAL_OK means that `result` is filled: its status says how the run ended. `warm_start` may
+ * be NULL. The workspace and the symbolic factorization are kept for the next call. */
+CAL_EXPORT int cal_solve(cal_solver *solver, double *x, const cal_warm_start *warm_start,
+                         cal_result *result);
+/* Ends the running solve as CAL_STOPPED. Safe from any thread and from a signal handler. */
+CAL_EXPORT void cal_cancel(cal_solver *solver);
+/* The cause of the last error, other than CAL_ERROR_BUSY. `solver` may be NULL. */
+CAL_EXPORT const char *cal_error_message(const cal_solver *solver);
+
+/* A derivative callback calls one of these, once, and returns its result. Both copy their input.
+ * Dense values are in row-major order. A CSR matrix has `count` entries, which may be unsorted or
+ * repeated (they add up), and its pattern may change between calls. */
+CAL_EXPORT int cal_matrix_set_dense(cal_matrix *out, const double *values);
+CAL_EXPORT int cal_matrix_set_csr(cal_matrix *out, int count, const int *indptr, const int *indices,
+                                  const double *values);
+
+/* For cal_hooks.inner: the augmented Lagrangian at the projection of x on Omega, and its gradient
+ * unless that is NULL. CAL_UNDEFINED sets *value to HUGE_VAL. On CAL_ABORT, return it at once. */
+CAL_EXPORT int cal_subproblem_evaluate(cal_subproblem *subproblem, const double *x, double *value,
+                                       double *gradient);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
