@@ -1,0 +1,120 @@
+/* The positive definite kernels of dense.h. */
+#include <float.h>
+#include <math.h>
+
+#include "linalg/dense.h"
+#include "linalg/factor/meter.h"
+
+enum {
+    BLAS_ORDER = 32,  /* below this, plain loops beat a call and wake no threads */
+    BLOCK = 256,      /* columns in one call: near the peak of BLAS 3, and still brief */
+    WHOLE_ORDER = 768 /* up to here a single call is brief enough */
+};
+
+static int smaller(int a, int b) {
+    return a < b ? a : b;
+}
+
+/* y[j .. n) += sign * b[j .. n, 0 .. k) b[j, 0 .. k)', where b has n rows and y is not among those
+ * columns. */
+static inline void add_products(size_t n, size_t j, size_t k, double sign, const double *b,
+                                double *restrict y) {
+    for (; k >= 4; k -= 4, b += 4 * n) {
+        const double *p = b, *q = p + n, *r = q + n, *s = r + n;
+        const double pj = sign * p[j], qj = sign * q[j], rj = sign * r[j], sj = sign * s[j];
+        for (size_t i = j; i < n; i++) y[i] += (p[i] * pj + q[i] * qj) + (r[i] * rj + s[i] * sj);
+    }
+    for (; k > 0; k--, b += n) {
+        const double bj = sign * b[j];
+        for (size_t i = j; i < n; i++) y[i] += b[i] * bj;
+    }
+}
+
+/* a += sign * b b', where a is of order n, b is n by k, and both have leading dimension ld. */
+static FactorStatus add_gram_by_blas(Meter *meter, int n, int k, double sign, const double *b,
+                                     double *a, int ld) {
+    const Blas *blas = meter->host->blas;
+    const int strip = n <= WHOLE_ORDER ? n : BLOCK;
+    for (int j = 0; j < n; j += strip) {
+        const int size = smaller(strip, n - j), below = n - j - size;
+        double *corner = a + (size_t)j * ld + j;
+        blas->syrk('L', 'N', size, k, sign, b + j, ld, 1, corner, ld);
+        if (below)
+            blas->gemm('N', 'T', below, size, k, sign, b + j + size, ld, b + j, ld, 1,
+                       corner + size, ld);
+        if (meter_spend(meter, (size + 2.0 * below) * size * k)) return FACTOR_INTERRUPTED;
+    }
+    return FACTOR_OK;
+}
+
+void dense_add_gram(const FactorHost *host, int n, int k, const double *b, double *a) {
+    Meter meter = {host, 0};
+    const size_t order = (size_t)n;
+    for (int first = 0; first < k; first += BLOCK) {
+        const int count = smaller(BLOCK, k - first);
+        const double *part = b + first * order;
+        if (n >= BLAS_ORDER) {
+            if (add_gram_by_blas(&meter, n, count, 1, part, a, n) != FACTOR_OK) return;
+        } else {
+            for (size_t j = 0; j < order; j++)
+                add_products(order, j, (size_t)count, 1, part, a + j * order);
+        }
+    }
+}
+
+static int is_pivot(double d) {
+    return d > 0 && d <= DBL_MAX;
+}
+
+static FactorStatus cholesky_by_loops(size_t n, double *a) {
+    for (size_t j = 0; j < n; j++) {
+        double *column = a + j * n;
+        add_products(n, j, j, -1, a, column);
+        if (!is_pivot(column[j])) return FACTOR_WRONG_INERTIA;
+        column[j] = sqrt(column[j]);
+        const double inverse = 1 / column[j];
+        for (size_t i = j + 1; i < n; i++) column[i] *= inverse;
+    }
+    return FACTOR_OK;
+}
+
+/* Not every potrf reports a NaN, so the diagonal is checked too. */
+static int factor_block(const Blas *blas, int size, double *a, int ld) {
+    if (blas->potrf(size, a, ld) != 0) return 0;
+    for (int j = 0; j < size; j++)
+        if (!is_pivot(a[(size_t)j * ld + j])) return 0;
+    return 1;
+}
+
+FactorStatus dense_cholesky(const FactorHost *host, int n, double *a) {
+    if (n < BLAS_ORDER) return cholesky_by_loops((size_t)n, a);
+    Meter meter = {host, 0};
+    for (int j = 0;; j += BLOCK) {
+        const int size = n - j <= WHOLE_ORDER ? n - j : BLOCK, below = n - j - size;
+        double *corner = a + (size_t)j * n + j, *panel = corner + size;
+        if (!factor_block(host->blas, size, corner, n)) return FACTOR_WRONG_INERTIA;
+        if (!below) return FACTOR_OK;
+        host->blas->trsm('R', 'L', 'T', 'N', below, size, 1, corner, n, panel, n);
+        if (add_gram_by_blas(&meter, below, size, -1, panel, panel + (size_t)size * n, n))
+            return FACTOR_INTERRUPTED;
+    }
+}
+
+void dense_cholesky_solve(int n, const double *a, double *b) {
+    for (int j = 0; j < n; j++) {
+        const double *column = a + (size_t)j * n, x = b[j] / column[j];
+        b[j] = x;
+        for (int i = j + 1; i < n; i++) b[i] -= column[i] * x;
+    }
+    for (int j = n - 1; j >= 0; j--) {
+        const double *column = a + (size_t)j * n;
+        double even = b[j], odd = 0;
+        int i = j + 1;
+        for (; i + 1 < n; i += 2) {
+            even -= column[i] * b[i];
+            odd -= column[i + 1] * b[i + 1];
+        }
+        if (i < n) even -= column[i] * b[i];
+        b[j] = (even + odd) / column[j];
+    }
+}

@@ -1,0 +1,15 @@
+factor_sources = files(
+  'cholesky.c',
+  'dense_ldl.c',
+  'dissection.c',
+  'front.c',
+  'graph.c',
+  'ldl.c',
+  'minimum_degree.c',
+  'multifrontal.c',
+  'plan.c',
+  'schur.c',
+  'separator.c',
+  'tree.c',
+  'triangle.c',
+)

@@ -1,0 +1,38 @@
+/* The factors L and D of a sparse matrix, stored for fast solves. */
+#ifndef CAL_FACTOR_TRIANGLE_H
+#define CAL_FACTOR_TRIANGLE_H
+
+#include "linalg/factor/front.h"
+
+/* An array that grows. Start from zero; free `data` with memory_free. */
+typedef struct {
+    void *data;
+    size_t used, room; /* in items */
+} Buffer;
+
+/* Makes room for `extra` more items of `size` bytes. Returns 0, with the buffer intact, if there is
+ * no memory. */
+int buffer_grow(Buffer *buffer, size_t extra, size_t size);
+
+static inline int buffer_reserve(Buffer *buffer, size_t extra, size_t size) {
+    return (buffer->data && extra <= buffer->room - buffer->used) ||
+           buffer_grow(buffer, extra, size);
+}
+
+/* Start from zero. */
+typedef struct {
+    Buffer blocks, rows, values;
+} Triangle;
+
+/* Takes memory for this many pivots, rows of fronts and entries of L. Returns 0 on failure. */
+int triangle_reserve(Triangle *triangle, size_t pivots, size_t rows, size_t entries);
+/* Forgets the factors and keeps the memory. */
+void triangle_clear(Triangle *triangle);
+/* Copies the eliminated columns of a front, whose labels are rows of the matrix. Returns 0 if there
+ * is no memory. */
+int triangle_append(Triangle *triangle, const Front *front);
+/* b = inverse(L D L') b. */
+void triangle_solve(const Triangle *triangle, double *b);
+void triangle_free(Triangle *triangle);
+
+#endif
