@@ -1,0 +1,53 @@
+project(
+  'cal',
+  'c',
+  version: '0.1.0',
+  license: 'BSD-3-Clause',
+  meson_version: '>=1.2',
+  default_options: ['buildtype=release', 'b_ndebug=if-release', 'c_std=c99', 'warning_level=2'],
+)
+
+cc = meson.get_compiler('c')
+libm = cc.find_library('m', required: false)
+# Nothing reads errno, and setting it keeps loops with sqrt from being vectorized.
+add_project_arguments(cc.get_supported_arguments('-fno-math-errno'), language: 'c')
+
+subdir('csrc')
+public_header = files('csrc/include/cal.h')
+
+if get_option('python')
+  subdir('src/cal')
+  subdir_done()
+endif
+
+lapack = [dependency('openblas', required: false)]
+if not lapack[0].found()
+  lapack = []
+  foreach name : ['lapack', 'blas']
+    found = dependency(name, required: false)
+    lapack += found.found() ? found : cc.find_library(name)
+  endforeach
+endif
+
+if host_machine.system() in ['windows', 'cygwin']
+  export = '__declspec(dllexport)'
+else
+  export = '__attribute__((visibility("default")))'
+endif
+
+libcal = shared_library(
+  'cal',
+  core_sources,
+  files('csrc/api/fortran_blas.c', 'csrc/api/system_blas.c'),
+  c_args: '-DCAL_EXPORT=' + export,
+  include_directories: core_includes,
+  dependencies: [lapack, libm],
+  gnu_symbol_visibility: 'hidden',
+  version: meson.project_version(),
+  install: true,
+)
+install_headers(public_header)
+import('pkgconfig').generate(libcal, description: 'A solver for smooth nonlinear programs')
+
+cal_dep = declare_dependency(link_with: libcal, include_directories: 'csrc/include')
+meson.override_dependency('cal', cal_dep)

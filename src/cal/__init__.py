@@ -1,0 +1,33 @@
+"""An augmented Lagrangian solver for nonlinear programs, with SciPy's interface.
+
+Start with `minimize`. `Solver` solves one `Problem` again and again, and `multistart` solves it
+from many points.
+"""
+
+from cal import sets
+from cal._check import DerivativeCheck, DerivativeMismatch, check_derivatives
+from cal._core import Solver, Subproblem
+from cal._core import __version__ as __version__
+from cal._include import get_include
+from cal._minimize import minimize
+from cal._multistart import Solutions, multistart
+from cal._problem import CardinalityConstraint, ComplementarityConstraint, Problem
+from cal._result import Result, Status
+
+__all__ = [
+    "CardinalityConstraint",
+    "ComplementarityConstraint",
+    "DerivativeCheck",
+    "DerivativeMismatch",
+    "Problem",
+    "Result",
+    "Solutions",
+    "Solver",
+    "Status",
+    "Subproblem",
+    "check_derivatives",
+    "get_include",
+    "minimize",
+    "multistart",
+    "sets",
+]

@@ -1,0 +1,161 @@
+# What every objective and block of rows has in common.
+
+@cython.final
+@cython.internal
+cdef class Failure:
+    """Carries the first exception of a callback across the C core."""
+
+    cdef object error
+
+    cdef int record(self, error) noexcept:
+        if self.error is None:
+            self.error = error
+        return c.CAL_ABORT
+
+    cdef int reraise(self) except -1:
+        if self.error is None:
+            return 0
+        error, self.error = self.error, None
+        try:
+            raise error
+        finally:
+            error = None  # or the traceback would hold its own exception
+
+
+# A function of a scipy.LowLevelCallable, and its user data.
+cdef struct Compiled:
+    void *address
+    void *data
+    bint fills_cal_matrix
+
+
+@cython.final
+@cython.internal
+cdef class Function:
+    """A cal_function, with all that its callbacks need. Each callback may be of another kind."""
+
+    cdef c.cal_function core
+    cdef int n
+    cdef bytes name
+    cdef object spec
+    cdef Failure failure
+    cdef bint needs_gil
+    cdef object pattern
+
+    # Python callbacks, and how error messages name their output.
+    cdef object fun, jac, hess, hessp
+    cdef tuple args
+    cdef str fun_output, jac_output, hess_output
+    cdef bint weighted  # hess takes the weights of the rows
+    cdef bint combined  # fun returns the Jacobian too
+    cdef long calls
+
+    # What is already known at a point, so that no function is called there again.
+    cdef ndarray point, values
+    cdef object jacobian
+    cdef ndarray hessian_point, hessian_weights
+    cdef object hessian
+
+    # Compiled callbacks, and the dense matrices that they fill.
+    cdef Compiled compiled_fun, compiled_jac, compiled_hess
+    cdef ndarray jacobian_buffer, hessian_buffer
+    cdef double *jacobian_data
+    cdef double *hessian_data
+
+    # The matrix of linear rows. indptr is NULL if it is dense.
+    cdef object coefficients
+    cdef const int *indptr
+    cdef const int *indices
+    cdef const double *entries
+
+    cdef void forget(self) noexcept:
+        """Between solves the user's functions may change."""
+        self.point = self.values = self.hessian_point = self.hessian_weights = None
+        self.jacobian = self.hessian = None
+        self.calls = 0
+
+
+cdef Function new_function(spec, int n, Failure failure):
+    """The function that `spec` states, with its values only: see set_rows."""
+    cdef Function self = Function.__new__(Function)
+    cdef str name = spec.name
+    self.spec, self.n, self.failure = spec, n, failure
+    self.name = name.encode()
+    self.weighted = name != "fun"
+    self.core.size = sizeof(c.cal_function)
+    self.core.user = <void *>self
+    self.core.name = self.name
+    self.core.rows = -1
+    if spec.matrix is not None:
+        use_matrix(self, spec.matrix)
+        return self
+    self.fun, self.args = spec.fun, spec.args
+    self.fun_output = f"the output of {name}"
+    if isinstance(self.fun, LowLevelCallable):
+        use_compiled_value(self)
+    else:
+        self.core.value = python_value
+        self.combined = spec.jac is True
+        self.needs_gil = True
+    return self
+
+
+cdef int set_rows(Function self, Py_ssize_t rows) except -1:
+    """Fixes the number of rows, and connects the derivatives."""
+    if rows > INT_MAX:
+        raise ValueError(f"{self.spec.name} has more than {INT_MAX} rows")
+    self.core.rows = <int>rows
+    if not self.core.linear:
+        connect_jacobian(self)
+        connect_hessian(self)
+    return 0
+
+
+cdef int connect_jacobian(Function self) except -1:
+    spec = self.spec
+    self.jac = spec.jac
+    self.jac_output = f"the Jacobian of {spec.name}" if self.weighted else "the gradient (jac)"
+    if isinstance(self.jac, str):
+        if spec.sparsity is not None:
+            self.pattern = sparsity_pattern(spec.sparsity, self.core.rows, self.n, spec.name)
+        if self.jac != "cs":
+            use_differences(self)
+            return 0
+        self.jac = ComplexStep(self.fun, self.core.rows, self.pattern, spec.name)
+    if isinstance(self.jac, LowLevelCallable):
+        use_compiled_jacobian(self)
+    else:
+        self.core.jacobian = python_jacobian
+        self.needs_gil = True
+    return 0
+
+
+cdef int use_differences(Function self) except -1:
+    cdef Csr csr
+    self.core.central = self.jac == "3-point"
+    self.core.relative_step = self.spec.relative_step
+    if self.pattern is not None:
+        self.pattern = csr = read_csr(self.pattern, self.core.rows, self.n, self.jac_output)
+        self.core.pattern_indptr = ints(csr.indptr)
+        self.core.pattern_indices = ints(csr.indices)
+    return 0
+
+
+cdef int connect_hessian(Function self) except -1:
+    spec = self.spec
+    self.hess, self.hessp = spec.hess, spec.hessp
+    if self.hess is None and self.hessp is None:
+        return 0
+    if self.weighted:
+        self.hess_output = f"the Hessian of {spec.name}"
+    else:
+        self.hess_output = "the Hessian (hess)" if self.hessp is None else "the output of hessp"
+    if isinstance(self.hess, LowLevelCallable) or isinstance(self.hessp, LowLevelCallable):
+        use_compiled_hessian(self)
+        return 0
+    self.needs_gil = True
+    if self.hessp is None:
+        self.core.hessian = python_hessian
+    else:
+        self.core.hessian_product = python_hessian_product
+    return 0

@@ -1,0 +1,157 @@
+# The public solver object.
+
+# With Python callbacks, letting go of the GIL pays only if the core works long between them.
+cdef Py_ssize_t LONG_STEPS_SIZE = 500
+
+
+def describe_options():
+    """The core's options, as (name, kind, default, minimum, maximum, choices, meaning)."""
+    cdef c.cal_option_info info
+    cdef list options = []
+    memset(&info, 0, sizeof(info))
+    info.size = sizeof(info)
+    while c.cal_describe_option(<int>len(options), &info) == c.CAL_OK:
+        choices = () if info.choices == NULL else tuple(info.choices.decode().split("|"))
+        default = choices[<int>info.value] if choices else info.value
+        options.append((info.name.decode(), info.kind.decode(), default, info.minimum,
+                        info.maximum, choices, info.meaning.decode()))
+    return options
+
+
+cdef object read_options = OptionTable(describe_options()).read
+
+
+cdef class Solver:
+    """Solver(problem, **options)
+
+    A solver for one problem, which keeps its workspace and symbolic factorization between solves.
+
+    The problem's functions may change their values from one solve to the next, for instance by
+    reading an array in ``args``. Bounds, limits and the matrices of linear constraints are read
+    once, at the first solve.
+
+    Parameters
+    ----------
+    problem : Problem
+        What to minimize.
+    **options
+        The options of `minimize`, and also its `method`, `tol` and `callback`.
+
+    Attributes
+    ----------
+    problem : Problem
+        As given.
+
+    Notes
+    -----
+    A solver runs one solve at a time. Give each thread, and each nested solve, its own.
+
+    Examples
+    --------
+    >>> solver = cal.Solver(cal.Problem(lambda x: (x[0] - 2) ** 2, bounds=[(0, 1)]))
+    >>> first = solver.solve([0.5])
+    >>> solver.solve(warm_start=first).x
+    array([1.])
+    """
+
+    cdef readonly object problem
+    cdef dict options
+    cdef object settings, statement
+    cdef Model model
+    cdef bint busy
+
+    def __init__(self, problem, **options):
+        if self.problem is not None:
+            raise RuntimeError("this Solver already has a problem")
+        if not isinstance(problem, Problem):
+            raise TypeError(f"problem must be a cal.Problem, not {type(problem).__name__}")
+        self.settings = read_options(options)
+        self.statement = Statement(problem, self.settings.core.get("method") == "barrier")
+        self.problem, self.options = problem, options
+
+    def __reduce__(self):
+        return functools.partial(type(self), **self.options), (self.problem,)
+
+    def solve(self, x0=None, warm_start=None, callback=None):
+        """solve(x0=None, warm_start=None, callback=None)
+
+        Solve the problem.
+
+        Parameters
+        ----------
+        x0 : array_like, shape (n,), optional
+            The start. By default ``warm_start.x``.
+        warm_start : Result, optional
+            The result of a nearby problem of the same shape, whose multipliers, penalty, scaling
+            and curvature are carried over.
+        callback : callable, optional
+            As in `minimize`. It replaces the solver's own for this solve.
+
+        Returns
+        -------
+        Result
+
+        Raises
+        ------
+        RuntimeError
+            If this solver is already solving.
+        """
+        if self.problem is None:
+            raise RuntimeError("this Solver has no problem: Solver.__init__ was not called")
+        if self.busy:
+            raise RuntimeError("this Solver is already solving: give each thread, and each nested "
+                               "solve, a Solver of its own")
+        self.busy = True
+        try:
+            return self.run(read_start(x0, warm_start), warm_start, callback)
+        finally:
+            if self.model is not None:
+                self.model.forget()
+            self.busy = False
+
+    def cancel(self):
+        """End the running solve, if any, with the status ``STOPPED``. Any thread may call this."""
+        if self.busy and self.model is not None:
+            c.cal_cancel(self.model.solver)
+
+    cdef object run(self, ndarray x, warm_start, callback):
+        cdef c.cal_warm_start start
+        cdef c.cal_warm_start *given = NULL
+        cdef c.cal_result found
+        cdef double *point = doubles(x)
+        cdef int code
+        if self.model is None or self.model.n != length(x):
+            self.model = new_model(self.statement, self.settings.core, x)
+        cdef Model model = self.model
+        if warm_start is not None:
+            _arrays = read_warm_start(&start, model, warm_start)
+            given = &start
+        if callback is None:
+            callback = self.settings.callback
+        cdef bint holds_gil = model.needs_gil and model.n + model.rows < LONG_STEPS_SIZE
+        cdef Run run = new_run(model, self.settings, callback, holds_gil)
+        memset(&found, 0, sizeof(found))
+        found.size = sizeof(found)
+        if holds_gil:
+            code = c.cal_solve(model.solver, point, given, &found)
+        else:
+            with nogil:
+                code = c.cal_solve(model.solver, point, given, &found)
+        model.check(code)
+        if run.out_of_memory:
+            raise MemoryError("no memory for the history of the run")
+        return new_result(run, &found, x)
+
+
+cdef ndarray read_start(x0, warm_start):
+    if warm_start is None:
+        if x0 is None:
+            raise TypeError("x0 is required, unless warm_start is given")
+        return read_point(x0, "x0")
+    if not isinstance(warm_start, dict) or "x" not in warm_start:
+        raise TypeError(f"warm_start must be an earlier Result, not {type(warm_start).__name__}")
+    if x0 is None:
+        return read_point(warm_start["x"], "warm_start.x")
+    cdef ndarray x = read_point(x0, "x0")
+    sized_array(warm_start["x"], length(x), "warm_start.x")
+    return x

@@ -1,0 +1,158 @@
+"""What a run returns."""
+
+import enum
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import OptimizeResult
+
+
+class Status(enum.IntEnum):
+    """Why a run ended. Only ``SOLVED`` is a success."""
+
+    __module__ = "cal"
+
+    SOLVED = 0
+    """The point passes the stopping test."""
+    INFEASIBLE = 1
+    """The point is stationary for the violation, but not feasible."""
+    UNBOUNDED = 2
+    """The objective fell below ``f_unbounded`` at a feasible point."""
+    STALLED = 3
+    """No more progress was possible."""
+    ITERATION_LIMIT = 4
+    """``maxiter`` was reached."""
+    EVALUATION_LIMIT = 5
+    """``maxfev`` was reached."""
+    TIME_LIMIT = 6
+    """``max_time`` was reached."""
+    STOPPED = 7
+    """A callback, or `Solver.cancel`, ended the run."""
+    EVALUATION_ERROR = 8
+    """A function has no finite value at the start."""
+
+
+class Result(OptimizeResult):
+    """The outcome of a run: a `scipy.optimize.OptimizeResult` that can also be a warm start.
+
+    Attributes
+    ----------
+    x : ndarray
+        The solution, or the best point of a run that ended early.
+    fun : float
+        The objective at `x`.
+    jac : ndarray
+        Its gradient.
+    success : bool
+        Whether `status` is ``SOLVED``.
+    status : Status
+        Why the run ended.
+    message : str
+        The same in words, with a hint after a failure.
+    constr : list of ndarray
+        The values of each constraint object, in the order given.
+    v : list of ndarray
+        Their multipliers, followed by `z` if bounds were given. Signs follow
+        ``jac + J.T @ v + z = 0``: a multiplier is positive at an upper limit.
+    z : ndarray
+        The multipliers of the bounds or of the lower-level set.
+    constr_violation, maxcv : float
+        The largest violation of a constraint.
+    optimality, complementarity : float
+        The other two residuals of the stopping test.
+    reduced_accuracy : bool
+        Solved, but rounding or noise kept the run from the full tolerance.
+    multipliers_diverge : bool
+        Solved in the approximate KKT sense, but no KKT multipliers seem to exist.
+    min_eigenvalue : float
+        With the option ``second_order``, the least curvature on the free variables; else NaN.
+    second_order : bool or None
+        Whether the weak second-order condition holds, or None if it was not tested.
+    stationarity : {"S", "M", "C", "W", None}
+        The kind of point, under complementarity or cardinality constraints.
+    mpcc_multipliers : list of ndarray
+        For each `ComplementarityConstraint`, minus its entry of `v`. At a strongly stationary point
+        these are not negative where ``g`` and ``h`` both vanish.
+    nit, inner_nit : int
+        Outer and inner iterations.
+    nfev, njev, nhev : int
+        Evaluations of the objective, of its gradient and of its Hessian.
+    factorizations : int
+        Matrices factorized.
+    rho : float
+        The last penalty parameter.
+    execution_time : float
+        Seconds of wall-clock time.
+    history : ndarray
+        A structured array with an entry for the start and for each outer iteration, and the fields
+        ``nit``, ``fun``, ``constr_violation``, ``optimality``, ``complementarity``, ``rho``,
+        ``inner_nit``, ``nfev`` and ``execution_time``.
+    """
+
+    # Pickles name this module, and hold only builtins, arrays and a Status.
+    __module__ = "cal"
+
+    x: NDArray[np.float64]
+    fun: float
+    jac: NDArray[np.float64]
+    success: bool
+    status: Status
+    message: str
+    constr: list[NDArray[np.float64]]
+    v: list[NDArray[np.float64]]
+    z: NDArray[np.float64]
+    constr_violation: float
+    maxcv: float
+    optimality: float
+    complementarity: float
+    reduced_accuracy: bool
+    multipliers_diverge: bool
+    min_eigenvalue: float
+    second_order: bool | None
+    stationarity: str | None
+    mpcc_multipliers: list[NDArray[np.float64]]
+    nit: int
+    inner_nit: int
+    nfev: int
+    njev: int
+    nhev: int
+    factorizations: int
+    rho: float
+    execution_time: float
+    history: NDArray[np.void]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (dict(self),), vars(self) or None
+
+    def __repr__(self) -> str:
+        shown = {key: value for key, value in self.items() if _is_worth_showing(key, value)}
+        width = max((len(str(key)) for key in shown), default=0)
+        indent = "\n" + " " * (width + 2)
+        lines = (
+            f"{key:>{width}}: " + _format(key, value).replace("\n", indent)
+            for key, value in shown.items()
+        )
+        return "\n".join(lines) or "Result()"
+
+
+def _is_worth_showing(key: str, value: Any) -> bool:
+    if key in ("maxcv", "z") or value is None or (isinstance(value, list) and not value):
+        return False
+    if key in ("reduced_accuracy", "multipliers_diverge"):
+        return bool(value)
+    return key != "min_eigenvalue" or not np.isnan(value)
+
+
+def _format(key: str, value: Any) -> str:
+    if isinstance(value, Status):
+        return value.name
+    if key == "history":
+        return f"{len(value)} entries"
+    if isinstance(value, float):
+        return f"{value:.12g}" if key == "fun" else f"{value:.3g}"
+    if isinstance(value, np.ndarray):
+        return np.array2string(value, max_line_width=76, precision=6, threshold=12)
+    if isinstance(value, list):
+        return "\n".join(_format(key, entry) for entry in value)
+    return str(value)
