@@ -7,7 +7,7 @@
 
 #include "linalg/factor.h"
 
-/* a += b b', where b is n by k, column-major. */
+/* a += b b', where b is n by k, column-major. If the host interrupts, a is left incomplete. */
 void dense_add_gram(const FactorHost *host, int n, int k, const double *b, double *a);
 
 /* a = L L' in place. FACTOR_WRONG_INERTIA if a is not positive definite. */

@@ -23,7 +23,8 @@ double ldl_entries(const Ldl *ldl);
  * 2) is taken only if it keeps the entries of L below 1 / threshold, and is delayed otherwise.
  * FACTOR_WRONG_INERTIA, as early as that is known, unless the matrix is nonsingular with exactly
  * `negative` negative eigenvalues. Allocates on the first call, and later only if delayed pivots
- * outgrow the room. */
+ * outgrow the room. Where delays would swell a front far beyond its planned order, as tiny pivots
+ * under a dense row do, any nonzero pivot is taken instead. */
 FactorStatus ldl_factor(Ldl *ldl, const double *values, double threshold, int negative);
 /* b = inverse(A) b, after a successful ldl_factor. */
 void ldl_solve(Ldl *ldl, double *b);

@@ -58,6 +58,7 @@ void dense_add_gram(const FactorHost *host, int n, int k, const double *b, doubl
         } else {
             for (size_t j = 0; j < order; j++)
                 add_products(order, j, (size_t)count, 1, part, a + j * order);
+            if (meter_spend(&meter, (double)n * n * count)) return;
         }
     }
 }

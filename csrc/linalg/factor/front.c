@@ -9,6 +9,7 @@
 
 enum {
     NONE = -1,
+    TINY_ORDER = 20,   /* up to this many rows, updating after every pivot beats a panel */
     NARROW_PANEL = 24, /* the panel is BLAS 2 work, so it should be a small part of the front */
     WIDE_ORDER = 600   /* from here on the front leaves the cache, and wide panels pay */
 };
@@ -52,9 +53,20 @@ static inline double largest_entry(const Front *f, const double *w) {
     return larger(even, odd);
 }
 
+/* Column c of a front in which no update is pending. */
+static inline Candidate copy_candidate(const Front *f, int c, double *w) {
+    const size_t m = (size_t)f->order;
+    const double *row = f->a + c, *column = f->a + c * m;
+    double largest = w[c] = w[m] = 0;
+    for (int i = f->done; i < c; i++) largest = larger(largest, fabs(w[i] = row[i * m]));
+    for (size_t i = (size_t)c + 1; i < m; i++) largest = larger(largest, fabs(w[i] = column[i]));
+    return (Candidate){c, w, column[c], largest};
+}
+
 /* Loads column c into free column number `slot` of the panel. */
 static inline Candidate load_candidate(const Front *f, int c, int slot) {
     double *w = f->panel + (size_t)(f->pending + slot) * front_stride(f);
+    if (f->order <= TINY_ORDER) return copy_candidate(f, c, w);
     schur_column(f, c, w);
     Candidate x = {c, w, w[c], 0};
     w[c] = 0;
@@ -91,6 +103,12 @@ static void exchange(Front *f, size_t k, size_t c, int columns) {
     f->rows[c] = label;
 }
 
+static inline void record_single(Front *f, double pivot) {
+    f->negatives -= pivot < 0;
+    f->positives -= pivot > 0;
+    f->width[f->done++] = 1;
+}
+
 /* x is in the first free column of the panel. */
 static inline Outcome take_single(Front *f, const Candidate *x) {
     const int k = f->done, m = f->order;
@@ -100,12 +118,7 @@ static inline Outcome take_single(Front *f, const Candidate *x) {
     const double inverse = 1 / x->diagonal;
     l[k] = inverse;
     for (int i = k + 1; i < m; i++) l[i] = w[i] * inverse;
-    if (inverse < 0)
-        f->negatives--;
-    else
-        f->positives--;
-    f->width[k] = 1;
-    f->done++;
+    record_single(f, x->diagonal);
     f->pending++;
     return PIVOT_TAKEN;
 }
@@ -197,22 +210,66 @@ static inline Outcome try_pivot(Front *f, int c, double threshold, double good) 
     return passes(&x, good) ? take_single(f, &x) : try_with_partner(f, &x, threshold, good);
 }
 
+/* y -= l x, over `count` entries. */
+static inline void subtract_multiple(double *restrict y, const double *restrict x, double l,
+                                     size_t count) {
+    for (size_t i = 0; i < count; i++) y[i] -= l * x[i];
+}
+
+/* The usual case in a tiny front with an empty panel: takes the leading pivots for as long as they
+ * are good, without copies, and skips the many zeros of amalgamated and masked columns. */
+static inline void take_in_place(Front *f, double good) {
+    const size_t m = (size_t)f->order;
+    while (f->done < f->summed) {
+        double *column = f->a + f->done * (m + 1);
+        const size_t below = m - f->done - 1;
+        Candidate x = {.diagonal = column[0]};
+        for (size_t i = 1; i <= below; i++) x.largest = larger(x.largest, fabs(column[i]));
+        if (!passes(&x, good) || !is_finite(&x)) return;
+        const double inverse = column[0] = 1 / x.diagonal;
+        for (size_t j = 1; j <= below; j++) {
+            if (column[j] == 0) continue;
+            const double l = column[j] * inverse;
+            subtract_multiple(column + j * (m + 1), column + j, l, below + 1 - j);
+            column[j] = l;
+        }
+        record_single(f, x.diagonal);
+    }
+}
+
+/* Applies the panel of a tiny front, one column at a time. */
+static void flush_tiny(Front *f) {
+    const size_t m = (size_t)f->order, done = (size_t)f->done;
+    const double *w = f->panel, *l = f->a + (done - f->pending) * m;
+    for (; f->pending > 0; f->pending--, w += front_stride(f), l += m)
+        for (size_t j = done; j < m; j++)
+            if (l[j] != 0) subtract_multiple(f->a + j * (m + 1), w + j, l[j], m - j);
+}
+
+static inline int inertia_is_wrong(const Front *f) {
+    return f->negatives < 0 || f->positives < 0;
+}
+
 FactorStatus front_eliminate(Front *f, double threshold) {
     const double good = larger(threshold, GOOD_PIVOT);
     const int panel = f->order < WIDE_ORDER ? NARROW_PANEL + 1 : FRONT_PANEL;
+    const int tiny = f->order <= TINY_ORDER;
+    if (tiny) take_in_place(f, good);
     /* Candidates are tried in a cycle, until all that are left have failed in a row. */
     for (int c = f->done, failures = 0; failures < f->summed - f->done; c++) {
         if (c < f->done || c >= f->summed) c = f->done;
         const Outcome outcome = try_pivot(f, c, threshold, good);
-        if (outcome == PIVOT_SINGULAR || f->negatives < 0 || f->positives < 0)
-            return FACTOR_WRONG_INERTIA;
-        if (outcome == PIVOT_REJECTED) {
-            failures++;
+        if (outcome == PIVOT_SINGULAR || inertia_is_wrong(f)) return FACTOR_WRONG_INERTIA;
+        failures = outcome == PIVOT_REJECTED ? failures + 1 : 0;
+        if (failures) {
             if (meter_spend(&f->meter, (double)METER_VISIT * f->order)) return FACTOR_INTERRUPTED;
-            continue;
+        } else if (tiny) {
+            flush_tiny(f);
+            take_in_place(f, good);
+        } else if (f->pending + 2 > panel && schur_update(f) != FACTOR_OK) {
+            return FACTOR_INTERRUPTED;
         }
-        failures = 0;
-        if (f->pending + 2 > panel && schur_update(f) != FACTOR_OK) return FACTOR_INTERRUPTED;
     }
-    return schur_update(f);
+    if (inertia_is_wrong(f)) return FACTOR_WRONG_INERTIA;
+    return f->pending ? schur_update(f) : FACTOR_OK;
 }

@@ -15,6 +15,7 @@ struct Ldl {
 
 static FactorStatus order_graph(const Graph *graph, int dissect, unsigned char *role, Meter *meter,
                                 int *order) {
+    if (meter_spend(meter, (double)METER_VISIT * graph->start[graph->n])) return FACTOR_INTERRUPTED;
     const int count = graph_set_dense_aside(graph, role, order);
     FactorStatus status = dissect ? order_separators(graph, role, count, meter, order) : FACTOR_OK;
     return status == FACTOR_OK ? order_by_minimum_degree(graph, role, meter, order) : status;

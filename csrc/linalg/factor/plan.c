@@ -4,7 +4,7 @@ enum { NONE = -1 };
 
 /* Amalgamation weighs explicit zeros against the fronts that they save. Costs are in
  * instructions. */
-static const double FRONT_COST = 700;       /* to set up a front, however small */
+static const double FRONT_COST = 1400;      /* to set up a front, however small */
 static const double CONTRIBUTION_COST = 10; /* to stack an entry and add it to the parent */
 static const double ENTRY_COST = 25;        /* to store an entry of L and use it in two solves */
 static const double LOOP_COST = 2;          /* a multiply-add in a plain loop */
@@ -219,6 +219,7 @@ static FactorStatus find_supernodes(Plan *plan, Builder *b, const Tree *tree) {
 static FactorStatus find_maps(Plan *plan, Builder *b, const Pattern *pattern, const Tree *tree,
                               Meter *meter) {
     const int total = pattern->start[plan->n];
+    if (meter_spend(meter, (double)METER_VISIT * plan->n)) return FACTOR_INTERRUPTED;
     b->cursors = pool_take(&b->pool, (size_t)plan->count, sizeof(Cursor));
     b->links = pool_take(&b->pool, (size_t)total, sizeof(Link));
     if (b->pool.failed) return FACTOR_NO_MEMORY;
@@ -228,7 +229,9 @@ static FactorStatus find_maps(Plan *plan, Builder *b, const Pattern *pattern, co
     plan->entries = pool_take(&plan->pool, (size_t)total, sizeof(Entry));
     if (plan->pool.failed) return FACTOR_NO_MEMORY;
     place_pivots(plan, b, tree);
+    if (meter_spend(meter, (double)METER_VISIT * plan->n)) return FACTOR_INTERRUPTED;
     permute_entries(b, pattern);
+    if (meter_spend(meter, (double)METER_VISIT * total)) return FACTOR_INTERRUPTED;
     share_out_entries(plan, b, total);
     return map_rows(plan, b, meter);
 }

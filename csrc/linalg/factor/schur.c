@@ -115,7 +115,6 @@ static FactorStatus update_by_blas(Front *f) {
 
 FactorStatus schur_update(Front *f) {
     FactorStatus status = FACTOR_OK;
-    if (!f->pending) return status;
     if (f->order - f->done < BLAS_ORDER)
         update_by_loops(f);
     else

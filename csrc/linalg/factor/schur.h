@@ -8,7 +8,7 @@
  * panel, and gets its padding. */
 void schur_column(const Front *front, int c, double *w);
 
-/* Updates all that is not eliminated, and empties the panel. */
+/* Updates all that is not eliminated, and empties the panel, which must not be empty. */
 FactorStatus schur_update(Front *front);
 
 #endif
