@@ -1,0 +1,66 @@
+"""The dense kernels, against NumPy."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from cal import _core
+
+# Both sides of the sizes at which blocked code usually takes over.
+SIZES = [1, 2, 3, 7, 16, 33, 64, 65, 130, 300]
+
+
+def with_spectrum(rng, eigenvalues):
+    basis = np.linalg.qr(rng.standard_normal((len(eigenvalues),) * 2))[0]
+    matrix = (basis * eigenvalues) @ basis.T
+    return (matrix + matrix.T) / 2
+
+
+def lower_only(matrix):
+    """NaN above the diagonal, which no kernel may read."""
+    return np.where(np.tri(len(matrix), dtype=bool), matrix, np.nan)
+
+
+@pytest.mark.parametrize("n", SIZES)
+def test_cholesky_solves(rng, n):
+    a, b = with_spectrum(rng, np.geomspace(1e-2, 1e2, n)), rng.standard_normal(n)
+    assert_allclose(_core._probe_cholesky(lower_only(a), b), np.linalg.solve(a, b), atol=1e-8)
+
+
+@pytest.mark.parametrize("n", SIZES)
+def test_cholesky_refuses_one_negative_eigenvalue(rng, n):
+    a = with_spectrum(rng, np.r_[-1e-3, np.ones(n - 1)])
+    assert _core._probe_cholesky(a, np.ones(n)) is None
+
+
+@pytest.mark.parametrize("n", SIZES)
+def test_ldl_solves_and_counts_negative_eigenvalues(rng, n):
+    eigenvalues = rng.choice([-1, 1], n) * rng.uniform(0.1, 10, n)
+    a, b = with_spectrum(rng, eigenvalues), rng.standard_normal(n)
+    negative = int((eigenvalues < 0).sum())
+    x = _core._probe_dense_ldl(lower_only(a), b, negative)
+    assert_allclose(x, np.linalg.solve(a, b), atol=1e-9)
+    assert _core._probe_dense_ldl(a, b, negative + 1 if negative < n else n - 1) is None
+
+
+@pytest.mark.parametrize("half", [1, 4, 50])
+def test_ldl_pivots_past_a_zero_diagonal(rng, half):
+    block, zero = with_spectrum(rng, rng.uniform(1, 2, half)), np.zeros((half, half))
+    a, b = np.block([[zero, block], [block, zero]]), rng.standard_normal(2 * half)
+    assert_allclose(_core._probe_dense_ldl(a, b, half), np.linalg.solve(a, b), atol=1e-10)
+
+
+@pytest.mark.parametrize("entry", [0.0, np.nan])
+def test_singular_and_undefined_matrices_are_refused(entry):
+    a = np.diag([1.0, entry, 2.0])
+    assert _core._probe_cholesky(a, np.ones(3)) is None
+    assert _core._probe_dense_ldl(a, np.ones(3), 0) is None
+
+
+@pytest.mark.parametrize("n", [1, 2, 40])
+def test_smallest_eigenpair(rng, n):
+    a = with_spectrum(rng, np.arange(n) - 3.0)
+    value, vector = _core._probe_eigenpair(lower_only(a))
+    assert_allclose(value, -3)
+    assert_allclose(a @ vector, -3 * vector, atol=1e-12)
+    assert_allclose(vector @ vector, 1)
