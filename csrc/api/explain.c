@@ -1,0 +1,90 @@
+#include "api/explain.h"
+
+#include "base/vector.h"
+#include "inner/optimality.h"
+#include "outer/report.h"
+
+enum { ROWS_NAMED = 3 };
+
+static void name_violated_rows(const Subproblem *sub, char *message) {
+    const Model *model = sub->model;
+    int named[ROWS_NAMED];
+    for (int count = 0; count < ROWS_NAMED; count++) {
+        double worst = sub->options->tol_feasibility;
+        named[count] = -1;
+        for (int i = 0; i < model->problem->m; i++) {
+            double violation = report_row_violation(model, &sub->best.point, i);
+            int fresh = 1;
+            for (int k = 0; k < count; k++) fresh &= named[k] != i;
+            if (!fresh || !(violation > worst)) continue;
+            worst = violation;
+            named[count] = i;
+        }
+        if (named[count] < 0) return;
+        const Block *block = problem_block_of_row(model->problem, named[count]);
+        message_append(message, "%s%s row %d (by %.3g)", count ? ", " : " Most violated: ", block->name,
+                       named[count] - block->first_row, worst);
+    }
+}
+
+static int gives_derivatives(const Problem *problem) {
+    for (int b = 0; b < problem->block_count; b++)
+        if (problem->blocks[b].function.jacobian && !problem->blocks[b].function.linear) return 1;
+    return 0;
+}
+
+static void explain_solution(const cal_result *result, char *message) {
+    message_set(message, result->reduced_accuracy
+                             ? "Solved to reduced accuracy: rounding or noise allows no more."
+                             : "Solved: the stopping test holds.");
+    if (result->multipliers_diverge)
+        message_append(message, " The multipliers diverge: the point is AKKT but may not be KKT, "
+                                "because the active constraints are degenerate there.");
+    if (result->second_order == 0) message_append(message, " The weak second-order condition fails.");
+}
+
+static void explain_stall(const Subproblem *sub, const cal_result *result, char *message) {
+    message_set(message, "Stalled: no step makes progress, at violation %.2g and optimality %.2g.", result->violation, result->optimality);
+    if (gives_derivatives(sub->model->problem) && !sub->derivative_free)
+        message_append(message, " A wrong derivative looks like this: test yours with cal.check_derivatives.");
+    message_append(message, " The functions may also be noisy or not smooth.");
+    if (result->violation > ACCEPTABLE_FACTOR * sub->options->tol_feasibility) name_violated_rows(sub, message);
+}
+
+static void explain_evaluation_error(const Subproblem *sub, char *message) {
+    const Gate *gate = &sub->model->gate;
+    const char *where = sub->best.filled ? "at points that the run cannot avoid" : "at the start";
+    if (gate->culprit < 0)
+        message_set(message, "Evaluation error: the projection is NaN, infinite or undefined %s.", where);
+    else
+        message_set(message, "Evaluation error: the %s of %s is NaN, infinite or undefined %s.",
+                    gate->culprit_part ? gate->culprit_part : "barrier", gate->problem->blocks[gate->culprit].name, where);
+}
+
+void explain(const Outer *outer, const cal_result *result, char *message) {
+    static const char *const LIMITS[] = {"Iteration limit (maxiter)", "Evaluation limit (maxfev)", "Time limit (max_time)"};
+    const Subproblem *sub = &outer->sub;
+    switch (result->status) {
+    case CAL_SOLVED:
+        explain_solution(result, message);
+        break;
+    case CAL_INFEASIBLE:
+        message_set(message, "Infeasible: no nearby point violates the constraints less, though a distant one might.");
+        name_violated_rows(sub, message);
+        break;
+    case CAL_UNBOUNDED:
+        message_set(message, "Unbounded: the objective keeps falling over feasible points, and has reached %.3g.", result->f);
+        break;
+    case CAL_STALLED:
+        explain_stall(sub, result, message);
+        break;
+    case CAL_STOPPED:
+        message_set(message, "Stopped at the request of a callback or of cal_cancel.");
+        break;
+    case CAL_EVALUATION_ERROR:
+        explain_evaluation_error(sub, message);
+        break;
+    default:
+        message_set(message, "%s reached; this is the best point so far.", LIMITS[result->status - CAL_ITERATION_LIMIT]);
+    }
+}

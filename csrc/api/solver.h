@@ -1,0 +1,28 @@
+/* What lies behind the public handle. */
+#ifndef CAL_SOLVER_H
+#define CAL_SOLVER_H
+
+#include "outer/outer.h"
+
+struct cal_solver {
+    Blas blas;
+    Problem problem;
+    Options options;
+    Watch watch; /* its message is also that of the last error */
+    Flag busy;
+    int is_valid;      /* cal_create succeeded */
+    int has_workspace; /* `model` and `outer` exist */
+    int is_stale;      /* and no longer fit the problem or the options */
+    Model model;
+    Outer outer;
+    double *state;              /* these two belong to the last result */
+    char message[MESSAGE_SIZE];
+};
+
+void solver_drop_workspace(cal_solver *solver);
+/* Claims the solver for one call. Returns CAL_OK, after which solver_release must follow. */
+int solver_claim(cal_solver *solver);
+/* Returns `code`. */
+int solver_release(cal_solver *solver, int code);
+
+#endif

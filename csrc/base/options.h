@@ -1,0 +1,37 @@
+/* The options of options.def, as a struct. */
+#ifndef CAL_OPTIONS_H
+#define CAL_OPTIONS_H
+
+#include "cal.h"
+
+enum { STOPPING_AKKT, STOPPING_ABSOLUTE };
+enum { METHOD_ALGENCAN, METHOD_PENALTY, METHOD_EXACT_PENALTY, METHOD_BARRIER };
+enum { INNER_AUTO, INNER_GENCAN, INNER_BARRIER, INNER_SPG, INNER_CUSTOM /* set by a hook */ };
+enum { PENALTY_PHR, PENALTY_P0, PENALTY_P1 };
+enum { BARRIER_LOG, BARRIER_INVERSE };
+enum { LINEAR_AUTO, LINEAR_DENSE, LINEAR_SPARSE, LINEAR_CG };
+enum { HESSIAN_AUTO, HESSIAN_BFGS, HESSIAN_LBFGS, HESSIAN_DIFFERENCES };
+enum { COMPLEMENTARITY_AUTO, COMPLEMENTARITY_PRODUCT, COMPLEMENTARITY_PROJECTION };
+enum { CARDINALITY_AUTO, CARDINALITY_RELAXATION, CARDINALITY_PROJECTION };
+
+/* An INTEGER is held as a double, so that it can be infinite. */
+typedef struct {
+#define REAL(name, value, minimum, maximum, meaning) double name;
+#define INTEGER(name, value, minimum, maximum, meaning) double name;
+#define FLAG(name, value, meaning) int name;
+#define CHOICE(name, words, meaning) int name;
+#include "base/options.def"
+#undef REAL
+#undef INTEGER
+#undef FLAG
+#undef CHOICE
+} Options;
+
+void options_set_defaults(Options *options);
+/* Both return CAL_OK, or CAL_ERROR_ARGUMENT with the cause in `message`, of MESSAGE_SIZE bytes. */
+int options_set_number(Options *options, const char *name, double value, char *message);
+int options_set_choice(Options *options, const char *name, const char *word, char *message);
+/* Fills all of `info` but its size. Returns 0 after the last option. */
+int options_describe(int index, cal_option_info *info);
+
+#endif

@@ -1,0 +1,28 @@
+/* GENCAN: an active-set method for subproblems on a box. Newton steps work inside a face, spectral
+ * projected gradient steps leave it, and searches are projected and may extrapolate. With model
+ * steps, several faces are crossed on the model between two evaluations. */
+#ifndef CAL_GENCAN_H
+#define CAL_GENCAN_H
+
+#include "inner/quadratic.h"
+#include "inner/second_order.h"
+
+typedef struct {
+    Subproblem *sub;
+    Quadratic *model;
+    SecondOrder *second_order;
+    double *multipliers;       /* m: where the Hessian is evaluated */
+    double *model_multipliers; /* m */
+    double *step, *correction; /* n */
+    Point kept;                /* the best trial point of a search */
+    double value;              /* of the subproblem at the current point */
+    double least_delta, radius;
+} Gencan;
+
+/* Returns 0 if the pool has no memory. */
+int gencan_create(Gencan *gencan, Pool *pool, Quadratic *model, SecondOrder *second_order);
+/* Forgets earlier subproblems, and takes the subproblem's y for the first Hessian. */
+void gencan_reset(Gencan *gencan);
+InnerOutcome gencan_solve(Gencan *gencan);
+
+#endif

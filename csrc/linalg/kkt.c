@@ -1,0 +1,226 @@
+/* Chooses among the methods of kkt_methods.h, and refines what a factorization gives. */
+#include "base/options.h"
+#include "base/vector.h"
+#include "base/tune.h"
+#include "linalg/kkt_methods.h"
+#include "linalg/low_rank.h"
+
+/* The largest factor that is attempted, in entries: 4 GB. */
+static const double MAX_FACTOR_ENTRIES = 5e8;
+/* Conjugate gradients get the first try when a factorization costs this many of their steps. */
+#define MIN_ITERATION_BUDGET TUNE(cgmin, 500)
+/* Pivoting starts lax, which keeps the planned sparsity, and tightens when refinement fails. */
+#define FIRST_THRESHOLD TUNE(pivtol, 1e-8)
+static const double LAST_THRESHOLD = 1e-2, THRESHOLD_GROWTH = 100;
+/* Relative residuals at which refinement stops, and above which a solution is rejected. */
+static const double GOOD_RESIDUAL = 1e-10, BAD_RESIDUAL = 1e-5;
+enum { MAX_REFINEMENTS = 6 };
+
+struct Kkt {
+    KktSystem system;
+    FactorHost host;
+    Pool pool;
+    int requested, method; /* values of the option linear_solver */
+    int iteration_failed;  /* conjugate gradients have overrun the cost of a factorization */
+    double iteration_budget, threshold;
+    long factorizations;
+    double *scale, *residual; /* n + m */
+    DenseKkt dense;
+    SparseKkt sparse;
+    IterativeKkt iterative;
+    LowRank low_rank;
+};
+
+Kkt *kkt_create(const FactorHost *host, const Operator *hessian, const Sparse *jacobian,
+                const Units *units, int method) {
+    Kkt *kkt = memory_new(1, sizeof *kkt);
+    if (!kkt) return NULL;
+    int n = jacobian->columns, m = jacobian->rows;
+    kkt->system = (KktSystem){.n = n, .m = m, .hessian = hessian, .jacobian = jacobian};
+    kkt->system.units = units;
+    kkt->system.diagonal = pool_doubles(&kkt->pool, n);
+    kkt->system.free = pool_take(&kkt->pool, n, 1);
+    kkt->system.weight = pool_doubles(&kkt->pool, m);
+    kkt->scale = pool_doubles(&kkt->pool, (size_t)n + m);
+    kkt->residual = pool_doubles(&kkt->pool, (size_t)n + m);
+    kkt->host = *host;
+    kkt->requested = method;
+    kkt_reset(kkt);
+    if (!kkt->pool.failed) return kkt;
+    kkt_free(kkt);
+    return NULL;
+}
+
+void kkt_free(Kkt *kkt) {
+    if (!kkt) return;
+    dense_kkt_free(&kkt->dense);
+    sparse_kkt_free(&kkt->sparse);
+    pool_free(&kkt->iterative.pool);
+    pool_free(&kkt->low_rank.pool);
+    pool_free(&kkt->pool);
+    memory_free(kkt);
+}
+
+KktSystem *kkt_system(Kkt *kkt) {
+    return &kkt->system;
+}
+
+void kkt_reset(Kkt *kkt) {
+    kkt->iteration_failed = 0;
+    kkt->threshold = FIRST_THRESHOLD;
+    kkt->factorizations = 0;
+}
+
+int kkt_is_iterative(const Kkt *kkt) {
+    return kkt->method == LINEAR_CG;
+}
+
+long kkt_factorizations(const Kkt *kkt) {
+    return kkt->factorizations;
+}
+
+/* Sets `method` to the cheaper factorization and *cost to its cost, infinite if neither fits. */
+static FactorStatus choose_factorization(Kkt *kkt, double *cost) {
+    const KktSystem *system = &kkt->system;
+    int dense_fits = (double)system->n * system->n <= MAX_FACTOR_ENTRIES;
+    *cost = dense_fits && kkt->requested != LINEAR_SPARSE ? dense_kkt_cost(system) : HUGE_VAL;
+    kkt->method = LINEAR_DENSE;
+    if (kkt->requested == LINEAR_DENSE) return FACTOR_OK;
+    if (!sparse_kkt_is_current(&kkt->sparse, system)) {
+        /* An analysis of all the rows is shared by the factorizations to come. */
+        double uses = system->m <= 2.0 * system->n ? TUNE(uses, 4) : 1;
+        if (*cost * uses <= sparse_kkt_analysis_cost(system)) return FACTOR_OK;
+        FactorStatus status = sparse_kkt_analyse(&kkt->sparse, &kkt->host, system);
+        if (status != FACTOR_OK) return status;
+    }
+    if (ldl_entries(kkt->sparse.ldl) > MAX_FACTOR_ENTRIES) {
+        FactorStatus status = sparse_kkt_reorder(&kkt->sparse);
+        if (status != FACTOR_OK || ldl_entries(kkt->sparse.ldl) > MAX_FACTOR_ENTRIES) return status;
+    }
+    if (sparse_kkt_cost(&kkt->sparse) < *cost) {
+        *cost = sparse_kkt_cost(&kkt->sparse);
+        kkt->method = LINEAR_SPARSE;
+    }
+    return FACTOR_OK;
+}
+
+FactorStatus kkt_plan(Kkt *kkt) {
+    const KktSystem *system = &kkt->system;
+    double cost = HUGE_VAL;
+    if (kkt->requested != LINEAR_CG && !system->hessian->add_product) {
+        FactorStatus status = choose_factorization(kkt, &cost);
+        if (status != FACTOR_OK) return status;
+        if (kkt->requested != LINEAR_AUTO) return cost < HUGE_VAL ? FACTOR_OK : FACTOR_NO_MEMORY;
+    }
+    kkt->iteration_budget = cost / iterative_kkt_cost(system);
+    if (cost == HUGE_VAL || (system->may_iterate && !kkt->iteration_failed &&
+                             kkt->iteration_budget > MIN_ITERATION_BUDGET))
+        kkt->method = LINEAR_CG;
+    return FACTOR_OK;
+}
+
+static void set_scale(Kkt *kkt) {
+    const KktSystem *system = &kkt->system;
+    const Units *units = system->units;
+    double root = sqrt(units->f), inverse_root = 1 / root;
+    for (int j = 0; j < system->n; j++)
+        kkt->scale[j] = system->free[j] ? units->x[j] * inverse_root : 0;
+    for (int i = 0; i < system->m; i++)
+        kkt->scale[system->n + i] = system->weight[i] > 0 ? root / units->c[i] : 0;
+}
+
+/* b = inverse(K) b, without the low-rank part of H. */
+static void substitute(void *context, double *b) {
+    Kkt *kkt = context;
+    int length = kkt->system.n + kkt->system.m;
+    for (int k = 0; k < length; k++) b[k] = kkt->scale[k] > 0 ? b[k] * kkt->scale[k] : 0;
+    if (kkt->method == LINEAR_DENSE)
+        dense_kkt_solve(&kkt->dense, &kkt->system, kkt->scale, b);
+    else
+        sparse_kkt_solve(&kkt->sparse, &kkt->system, b);
+    for (int k = 0; k < length; k++) b[k] *= kkt->scale[k];
+}
+
+static void apply_inverse(Kkt *kkt, double *b) {
+    substitute(kkt, b);
+    if (kkt->system.hessian->rank) low_rank_correct(&kkt->low_rank, kkt->system.hessian, b);
+}
+
+FactorStatus kkt_factor(Kkt *kkt) {
+    const KktSystem *system = &kkt->system;
+    FactorStatus status = kkt_plan(kkt);
+    if (status != FACTOR_OK) return status;
+    if (kkt->method == LINEAR_CG) return iterative_kkt_prepare(&kkt->iterative, system);
+    set_scale(kkt);
+    kkt->factorizations++;
+    if (kkt->method == LINEAR_DENSE)
+        status = dense_kkt_factor(&kkt->dense, &kkt->host, system, kkt->scale);
+    else if ((status = sparse_kkt_reorder(&kkt->sparse)) == FACTOR_OK)
+        status = sparse_kkt_factor(&kkt->sparse, system, kkt->scale, kkt->threshold);
+    if (status != FACTOR_OK || !system->hessian->rank) return status;
+    return low_rank_factor(&kkt->low_rank, &kkt->host, system->hessian, system->n + system->m,
+                           substitute, kkt);
+}
+
+/* Sets residual = b - K d, and returns its scaled size relative to those of b and d. */
+static double measure_residual(Kkt *kkt, const double *b, const double *d) {
+    const KktSystem *system = &kkt->system;
+    int n = system->n, m = system->m;
+    double *r = kkt->residual, worst = 0, right = 0, solution = 0;
+    operator_multiply(system->hessian, d, r);
+    for (int j = 0; j < n; j++) r[j] += system->diagonal[j] * d[j];
+    for (int i = 0; i < m; i++) {
+        r[n + i] = 0;
+        if (system->weight[i] == 0) continue;
+        sparse_add_row(system->jacobian, i, d[n + i], r);
+        r[n + i] = sparse_row_dot(system->jacobian, i, d) - d[n + i] / system->weight[i];
+    }
+    for (int k = 0; k < n + m; k++) {
+        double scale = kkt->scale[k];
+        r[k] = b[k] - r[k];
+        if (scale == 0) continue;
+        if (isnan(r[k])) return HUGE_VAL;
+        worst = larger(fabs(r[k]) * scale, worst);
+        right = larger(fabs(b[k]) * scale, right);
+        if (fabs(d[k]) > solution * scale) solution = fabs(d[k]) / scale;
+    }
+    /* A huge solution must not excuse any residual. */
+    return worst > 0 ? worst / (right + smaller(solution, 1e6 * right)) : 0;
+}
+
+/* Returns the relative residual that is left. */
+static double solve_and_refine(Kkt *kkt, const double *b, double *d) {
+    int length = kkt->system.n + kkt->system.m;
+    vector_copy(length, b, d);
+    apply_inverse(kkt, d);
+    double error = measure_residual(kkt, b, d), before = HUGE_VAL;
+    for (int k = 0; k < MAX_REFINEMENTS && error > GOOD_RESIDUAL && error < before / 2; k++) {
+        apply_inverse(kkt, kkt->residual);
+        vector_add(length, 1, kkt->residual, d);
+        before = error;
+        error = measure_residual(kkt, b, d);
+    }
+    return error;
+}
+
+static FactorStatus solve_iteratively(Kkt *kkt, const double *b, double *d) {
+    /* With no factorization to fall back on, rounding may need a few times the order. */
+    double limit = smaller(kkt->iteration_budget, 5.0 * kkt->system.n + 50);
+    FactorStatus status = iterative_kkt_solve(&kkt->iterative, &kkt->host, &kkt->system, limit, b, d);
+    if (status == FACTOR_OK && !kkt->iterative.converged) kkt->iteration_failed = 1;
+    return status;
+}
+
+FactorStatus kkt_solve(Kkt *kkt, const double *b, double *d) {
+    if (kkt->method == LINEAR_CG) return solve_iteratively(kkt, b, d);
+    double error = solve_and_refine(kkt, b, d);
+    while (!(error <= TUNE(tighten, 1e-8)) && kkt->method == LINEAR_SPARSE && kkt->threshold < LAST_THRESHOLD) {
+        kkt->threshold *= THRESHOLD_GROWTH;
+        TRACE("      threshold %g (error %g)\n", kkt->threshold, error);
+        FactorStatus status = kkt_factor(kkt);
+        if (status != FACTOR_OK) return status;
+        error = solve_and_refine(kkt, b, d);
+    }
+    if (!(error <= BAD_RESIDUAL)) TRACE("      bad residual %g\n", error);
+    return error <= BAD_RESIDUAL ? FACTOR_OK : FACTOR_WRONG_INERTIA;
+}

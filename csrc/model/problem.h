@@ -1,0 +1,56 @@
+/* The problem as the user stated it, checked and copied. */
+#ifndef CAL_PROBLEM_H
+#define CAL_PROBLEM_H
+
+#include "base/memory.h"
+#include "cal.h"
+
+enum { NAME_SIZE = 48 };
+
+typedef struct {
+    cal_function function; /* its pattern is a copy, and its name is in `name` */
+    char name[NAME_SIZE];
+    int first_row; /* -1 for the objective */
+} Block;
+
+/* Two rows of which one must be zero. */
+typedef struct {
+    int g, h;
+} Pair;
+
+typedef struct {
+    Pool pool;
+    int n, m;
+    double *lower, *upper, *row_lower, *row_upper;
+    Block *blocks; /* the objective comes first */
+    int block_count;
+    Pair *pairs;
+    int pair_count;
+    int cardinality; /* -1 without such a constraint */
+    int (*project)(double *x, void *user);
+    void *project_user;
+} Problem;
+
+/* These return CAL_OK, or an error with its cause in `message`, of MESSAGE_SIZE bytes. A failed
+ * addition leaves the problem as it was. */
+int problem_create(Problem *problem, int n, const double *lower, const double *upper,
+                   const cal_function *objective, char *message);
+int problem_add_rows(Problem *problem, const cal_function *function, const double *lower,
+                     const double *upper, char *message);
+int problem_add_pairs(Problem *problem, const cal_function *g, const cal_function *h,
+                      char *message);
+int problem_set_cardinality(Problem *problem, int k, char *message);
+int problem_set_projection(Problem *problem, int (*project)(double *x, void *user), void *user,
+                           char *message);
+void problem_free(Problem *problem);
+
+const Block *problem_block_of_row(const Problem *problem, int row);
+/* What is wrong with a CSR pattern of `count` entries, or NULL. */
+const char *pattern_fault(int rows, int columns, int count, const int *indptr, const int *indices);
+/* Copies a size-tagged struct into one of `size` bytes, whose other fields become zero. */
+void copy_tagged(void *to, size_t size, const void *from);
+
+/* The reverse: fills as much of a caller's size-tagged struct as it has room for. */
+void fill_tagged(void *to, const void *from, size_t size);
+
+#endif

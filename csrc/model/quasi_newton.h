@@ -1,0 +1,32 @@
+/* Secant approximations B of the part of the Lagrangian's Hessian that the user does not give. */
+#ifndef CAL_QUASI_NEWTON_H
+#define CAL_QUASI_NEWTON_H
+
+#include "base/memory.h"
+#include "linalg/assembly.h"
+#include "linalg/kkt.h"
+
+typedef struct {
+    int n;
+    const Units *units;
+    int partial; /* B stands beside an exact Hessian of the objective, so it starts from zero */
+    long updates;
+    double sigma;   /* before any update, and as the base of limited memory, B = sigma / unit^2 */
+    double *dense;  /* the lower triangle, packed by rows; NULL with limited memory */
+    double *product; /* n */
+    int pairs;       /* limited memory: */
+    double *steps, *changes; /* the pairs, oldest first */
+    double *vectors, *signs; /* B - base, as 2 * pairs terms of an Operator */
+} QuasiNewton;
+
+/* Returns 0 if the pool has no memory. */
+int quasi_newton_create(QuasiNewton *b, Pool *pool, int n, int limited_memory, const Units *units);
+void quasi_newton_reset(QuasiNewton *b, int partial);
+/* Learns from a step and the change of gradient along it, which is overwritten. */
+void quasi_newton_update(QuasiNewton *b, const double *step, double *change);
+/* Adds B: its sparse part to `matrix`, and its low-rank part to `hessian`. */
+void quasi_newton_add(QuasiNewton *b, Assembly *matrix, Operator *hessian);
+/* The number of entries in `dense`. */
+size_t quasi_newton_dense_size(const QuasiNewton *b);
+
+#endif

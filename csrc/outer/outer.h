@@ -1,0 +1,42 @@
+/* The state of the outer loop, and the parts that plug into it. */
+#ifndef CAL_OUTER_H
+#define CAL_OUTER_H
+
+#include "inner/barrier.h"
+#include "inner/finish.h"
+#include "inner/gencan.h"
+
+typedef struct {
+    Pool pool;
+    Subproblem sub;
+    int inner; /* the solver at work: a value of the option, or INNER_CUSTOM */
+    Quadratic quadratic; /* each of these takes its memory when it is first needed */
+    Gencan gencan;
+    Finish finish;
+    Barrier barrier;
+    SecondOrder second_order;
+    double spectral_length;
+
+    double rho;      /* scaled; with rho_per_row, the largest */
+    double *row_rho; /* m: scaled */
+    double *row_violation, *row_product; /* m: at the last outer iterate, for rho_per_row */
+    double *origin, *previous;           /* n: x at the start, and before the last subproblem */
+
+    int iteration;
+    int quiet; /* a driver's auxiliary solve, which is neither counted nor shown */
+    /* For the result: */
+    double min_eigenvalue;
+    int second_order_holds, stationarity, multipliers_diverge;
+} Outer;
+
+/* Returns 0 if there is no memory; freeing is safe even so. `outer` must not move afterwards. */
+int outer_create(Outer *outer, Model *model, const Blas *blas);
+void outer_free(Outer *outer);
+/* Prepares a new solve. */
+void outer_reset(Outer *outer);
+/* Puts an inner solver to work. Returns CAL_OK or CAL_ABORT. */
+int outer_use_inner(Outer *outer, int inner);
+/* Solves the current subproblem with it. */
+InnerOutcome outer_solve_subproblem(Outer *outer);
+
+#endif
