@@ -1,0 +1,12 @@
+"""Benchmarks of cal. Install the extra `bench`, and run each from the checkout, on Linux or macOS.
+
+python -m bench.compare       cal, Ipopt, SLSQP and trust-constr on .nl files or generated problems
+python -m bench.profiles      Dolan-More performance profiles from the CSV of a comparison
+python -m bench.scaling       time and peak memory as the control problem grows
+python -m bench.warm_start    warm against cold starts on a sequence of nearby problems
+python -m bench.portfolio     cardinality constraints: a large portfolio, and small exact ones
+python -m bench.location      the location problem with a million and a half polygons
+python -m bench.penalties     five configurations of the penalties P0, P1 and P2
+python -m bench.threads       one thread against two, with compiled callbacks (needs Numba)
+python -m bench.growth        growth of the process over many small solves
+"""

@@ -1,0 +1,74 @@
+"""Compares solvers on .nl files or on generated problems, each run in a process of its own.
+
+python -m bench.compare FOLDER --csv runs.csv
+python -m bench.compare spheres-162 ellipsoid-20000 bratu-20 --solvers cal,ipopt --seconds 600
+"""
+
+import argparse
+import json
+import math
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from statistics import geometric_mean
+from typing import Any
+
+from bench import results
+from bench.runner import find, run_all
+from bench.solvers import SOLVERS, prepare_cal
+from bench.verdict import Run
+
+
+def summarize(runs: Sequence[Run], known: dict[str, float]) -> None:
+    best = results.best_objectives(runs, known)
+    groups = results.by_solver(runs)
+    times = {
+        solver: {run.problem: run.seconds for run in group if run.is_solved(best[run.problem])}
+        for solver, group in groups.items()
+    }
+    first = next(iter(groups))
+    print(f"{'solver':<14}{'problems':>9}{'solved':>8}{'best':>6}{'false':>7}{'time':>9}")
+    for solver, group in groups.items():
+        ratios = [
+            t / times[first][name] for name, t in times[solver].items() if name in times[first]
+        ]
+        print(
+            f"{solver:<14}{len(group):9}{len(times[solver]):8}"
+            f"{sum(run.is_best(best[run.problem]) for run in group):6}"
+            f"{sum(run.is_false(best[run.problem]) for run in group):7}"
+            f"{geometric_mean(ratios) if ratios else math.nan:9.2f}"
+        )
+    print(f"time: over that of {first}, as a geometric mean on the problems that both solved")
+
+
+def option(text: str) -> tuple[str, Any]:
+    name, value = text.split("=")
+    try:
+        return name, json.loads(value.lower())
+    except ValueError:
+        return name, value
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("problems", nargs="+", help=find.__doc__)
+    parser.add_argument("--solvers", default=",".join(SOLVERS), help="default: %(default)s")
+    parser.add_argument("--seconds", type=float, default=30, help="limit of each run (30)")
+    parser.add_argument("--csv", type=Path, help="where to write the runs")
+    parser.add_argument(
+        "--option", type=option, action="append", default=[], help="NAME=VALUE, for cal"
+    )
+    arguments = parser.parse_args()
+    available = SOLVERS | {"cal": partial(prepare_cal, **dict(arguments.option))}
+    names = arguments.solvers.split(",")
+    if not set(names) <= set(available):
+        parser.error(f"the solvers are {', '.join(available)}")
+    solvers = {name: available[name] for name in names}
+    runs = run_all(find(arguments.problems), solvers, arguments.seconds)
+    summarize(results.record(runs, arguments.csv), results.read_known(arguments.problems))
+
+
+if __name__ == "__main__":
+    main()
