@@ -104,7 +104,12 @@ def test_any_workers_give_the_serial_answer(serial):
 def test_a_dask_cluster_gives_the_serial_answer(serial):
     distributed = pytest.importorskip("distributed")
     cluster = distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        n_workers=2,
+        threads_per_worker=1,
+        processes=False,
+        protocol="tcp://",
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
     )
     with cluster, distributed.Client(cluster) as client:
         assert summary(cal.multistart(VALLEY, 24, rng=1, workers=client)) == summary(serial)

@@ -193,15 +193,17 @@ def test_the_users_matrices_are_left_alone(sphere):
 
 @pytest.mark.parametrize("jac", ["2-point", "cs"])
 def test_a_sparsity_pattern_shares_evaluations(spy, jac):
+    # At x = 2, every row of the chain has the multiplier -1/2.
     n = 120
+    target = np.r_[1.5, np.ones(n - 2), 1.5]
 
     def calls(pattern):
         chain = spy(lambda x: x[:-1] * x[1:])
         rows = NonlinearConstraint(chain, 4, np.inf, jac=jac, finite_diff_jac_sparsity=pattern)
         result = cal.minimize(
-            lambda x: np.sum((x - 1) ** 2),
+            lambda x: np.sum((x - target) ** 2),
             np.full(n, 3.0),
-            jac=lambda x: 2 * (x - 1),
+            jac=lambda x: 2 * (x - target),
             constraints=rows,
         )
         assert result.success
