@@ -23,20 +23,20 @@ def prepare(instance: Instance, seconds: float) -> Callable[[], Answer]:
         "no_nlp_grad": True,
     }
     if instance.symbolic is None:
-        model, derivatives = _through_callbacks(instance)
+        model, derivatives, callbacks = _through_callbacks(instance)
         options |= derivatives
     else:
-        model = dict(instance.symbolic)
+        model, callbacks = dict(instance.symbolic), []
     if instance.pairs:
         count, g = instance.pairs.size or 0, model["g"]
         model["g"] = casadi.vertcat(g, g[rows - 2 * count : rows - count] * g[rows - count :])
         row_lower = np.append(row_lower, np.full(count, -np.inf))
         row_upper = np.append(row_upper, np.zeros(count))
     solver = casadi.nlpsol("ipopt", "ipopt", model, options)
-    data = {"x0": instance.x0, "lbx": lower, "ubx": upper, "lbg": row_lower, "ubg": row_upper}
-    data = {name: casadi.DM(vector) for name, vector in data.items()}
+    vectors = {"x0": instance.x0, "lbx": lower, "ubx": upper, "lbg": row_lower, "ubg": row_upper}
+    data = {name: casadi.DM(vector) for name, vector in vectors.items()}
 
-    def run(_alive: object = (model, options)) -> Answer:  # CasADi does not own its callbacks
+    def run(_alive: object = callbacks) -> Answer:  # CasADi does not own its callbacks
         found, stats = solver(**data), solver.stats()
         x, y = found["x"].full().ravel(), found["lam_g"].full().ravel()
         if instance.pairs:
@@ -47,7 +47,7 @@ def prepare(instance: Instance, seconds: float) -> Callable[[], Answer]:
     return run
 
 
-class _Callback(casadi.Callback):  # type: ignore[misc]
+class _Callback(casadi.Callback):
     """A function of dense vectors of these sizes, which returns the nonzeros of each output."""
 
     def __init__(self, sizes: list[int], outputs: list[Any], function: Callable[..., Any]) -> None:
@@ -100,7 +100,8 @@ class _Assembly:
         return np.asarray(np.bincount(self.places, values)[: self.count], float)
 
 
-def _through_callbacks(instance: Instance) -> tuple[dict[str, Any], dict[str, Any]]:
+def _through_callbacks(instance: Instance) -> tuple[dict[str, Any], dict[str, Any], list[Any]]:
+    """The model, the options that give its derivatives, and the callbacks behind both."""
     problem, blocks, x0 = instance.problem, instance.blocks(), instance.x0
     shifts = np.cumsum([0] + [np.size(block.fun(x0)) for block in blocks]).tolist()
     n, m = x0.size, shifts.pop()
@@ -135,6 +136,5 @@ def _through_callbacks(instance: Instance) -> tuple[dict[str, Any], dict[str, An
             lambda x, _, weight, y: [lambda: hessian(hessians(x, weight[0], y))],
         ),
     }
-    derivatives["hess_lag"].values = f, g  # keeps these two alive as well
     x = casadi.MX.sym("x", n)
-    return {"x": x, "f": f(x), "g": g(x)}, derivatives
+    return {"x": x, "f": f(x), "g": g(x)}, derivatives, [f, g, *derivatives.values()]

@@ -104,7 +104,7 @@ class _Nonzeros:
     """Evaluates the nonzeros of an expression, without CasADi's conversions of arguments."""
 
     def __init__(self, inputs: list[Any], output: Any) -> None:
-        self.function = casadi.Function("nonzeros", inputs, [output])
+        self.function: Any = casadi.Function("nonzeros", inputs, [output])
         self.buffer, self.evaluate = self.function.buffer()
         self.inputs = [np.zeros(symbol.numel()) for symbol in inputs]
         self.output = np.zeros(output.nnz())

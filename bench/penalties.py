@@ -30,7 +30,7 @@ COMMON: dict[str, Any] = {
 }
 PARAMETERS = "penalty", "mu0", "gamma", "rho", "tau", "mu_min", "mu_max"
 # By penalty function and number of the combination, as in section 3.2.1. Its r is cal's tau.
-CONFIGURATIONS = {
+CONFIGURATIONS: dict[str, tuple[Any, ...]] = {
     "P0,111": ("p0", 1, 2, 1, 1e-2, 1e-3, 1e3),
     "P0,154": ("p0", 1, 100, 10, 1e-2, 1e-6, 1e20),
     "P1,147": ("p1", 1, 10, 10, 1e-2, 1e-3, 1e3),

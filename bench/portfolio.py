@@ -24,7 +24,7 @@ def enumerated_optimum(market: Market, k: int) -> float:
         for rows in range(1, min(size, 2) + 1):
             normals = np.stack([np.ones_like(returns), returns][:rows], axis=2)
             directions = np.linalg.solve(blocks, normals)
-            limits = np.broadcast_to([[1], [target]][:rows], (len(supports), rows, 1))
+            limits = np.tile(np.array([[1], [target]])[:rows], (len(supports), 1, 1))
             x = (directions @ np.linalg.solve(normals.swapaxes(1, 2) @ directions, limits))[..., 0]
             feasible = (x >= 0).all(axis=1) & ((x * returns).sum(axis=1) >= target - ROUNDING)
             variances = np.einsum("si,sij,sj->s", x, blocks, x)

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+import numba
 import numpy as np
-from numba import cfunc, types
 from scipy import LowLevelCallable
 from scipy.optimize import NonlinearConstraint
 
@@ -43,9 +43,8 @@ def squares_gradient(n: int, x: Any, out: Any, _data: Any) -> int:
 
 
 def compiled(function: Callable[..., int]) -> LowLevelCallable:
-    vector = types.CPointer(types.double)
-    signature = types.intc(types.intc, vector, vector, types.voidptr)
-    return LowLevelCallable(cfunc(signature)(function).ctypes)
+    signature = "intc(intc, CPointer(double), CPointer(double), voidptr)"
+    return LowLevelCallable(numba.cfunc(signature)(function).ctypes)
 
 
 def main() -> None:
