@@ -88,7 +88,7 @@ def location(region: Region) -> tuple[cal.Problem, Array]:
         directions = x.view(complex) - complex(x[0], x[1])
         directions[1:] *= 1 / np.abs(directions[1:])
         directions[0] = -directions[1:].sum()
-        return directions.view(float)
+        return np.asarray(directions.view(float))
 
     def ellipse(x: Array) -> Array:
         return np.asarray(((x[::2] - centre.real) / a) ** 2 + ((x[1::2] - centre.imag) / b) ** 2)
@@ -123,7 +123,8 @@ def draw(region: Region, result: cal.Result, path: str) -> None:
     axes.add_patch(Ellipse((x, y), 2 * a, 2 * b, color="#d1495b", alpha=0.25))
     spokes = [[points[0], point] for point in points[1:]]
     axes.add_collection(LineCollection(spokes, color="0.4", linewidth=0.4))
-    axes.scatter(*points.T, s=12, c=np.where(result.v[0] < 0, "#c1121f", "#111111"), zorder=3)
+    colours = np.where(result.v[0] < 0, "#c1121f", "#111111")
+    axes.scatter(points[:, 0], points[:, 1], s=12, c=colours, zorder=3)
     axes.set_aspect("equal")
     axes.set_axis_off()
     figure.savefig(path, dpi=100)
