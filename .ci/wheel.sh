@@ -1,0 +1,9 @@
+# Builds the sdist, a wheel from it, and from that a manylinux wheel that bundles nothing.
+source "$ROOT/.ci/common.sh"
+PATH=$TOOLS:$PATH
+
+quietly python -m build --outdir "$WORK/dist" "$ROOT"
+quietly auditwheel repair --wheel-dir "$WORK/wheelhouse" "$WORK"/dist/*.whl
+basename "$WORK"/wheelhouse/*.whl | grep manylinux || fail "the wheel is not manylinux"
+libraries=$(python -m zipfile --list "$WORK"/wheelhouse/*.whl | grep -oP '^\S+\.so[.\d]*(?= )')
+[[ $libraries =~ ^cal/_core[^[:space:]]*$ ]] || fail "the wheel bundles libraries: $libraries"
