@@ -12,6 +12,7 @@ core_sources = factor_sources + files(
   'base/watch.c',
   'inner/barrier.c',
   'inner/barrier_start.c',
+  'inner/barrier_step.c',
   'inner/custom.c',
   'inner/filter.c',
   'inner/finish.c',

@@ -12,24 +12,39 @@
 #include "inner/filter.h"
 #include "inner/newton.h"
 
+/* A finite limit of x or s. Its slack is sign * (v[entry] - value). */
+typedef struct {
+    int entry;
+    short sign;
+    short is_alone; /* the entry has no other limit */
+    double value, z;
+} Limit;
+
 typedef struct {
     double *primal; /* n + m: x, then s */
     double *y;      /* m */
+    double *z;      /* one for each limit */
+    double *aim;    /* the same: the product of slack and multiplier that the step aims at */
+    double primal_reach, dual_reach; /* the longest steps that stay inside */
 } BarrierStep;
 
 typedef struct {
     Subproblem *sub;
-    int length, limits; /* n + m; how many finite limits they have */
-    /* n + m each, for x and then s. A fixed entry has no limits, and a unit of zero. */
-    double *v, *lower, *upper, *unit, *z_lower, *z_upper;
-    double *sigma, *pull; /* the barrier's primal-dual curvature, and its gradient */
-    double *b, *d;        /* a Newton system and its solution */
+    int length; /* n + m */
+    Limit *limits;
+    int limit_count;
+    double *v, *unit;     /* n + m: x and then s, and their units; zero if they are fixed */
+    double *sigma, *pull; /* n + m: the barrier's primal-dual curvature, and its gradient */
+    double *b, *d;        /* n + m: a Newton system and its solution */
+    double *anchor;       /* n: regularization pulls the step towards minus this */
     double *residual, *target; /* m: c - s - r, and what a step is asked to remove */
-    BarrierStep step, correction, trial;
+    BarrierStep step, other;
+    double *trial_v, *trial_y;
     double mu; /* in the objective's units */
     Regularization regularization;
     Filter filter;
-    int short_steps, cut_steps; /* in a row: very short ones, and any that were shortened */
+    int short_steps; /* in a row */
+    int extensions;  /* how often the next regularized step may be extended */
 } Barrier;
 
 /* Returns 0 if the pool has no memory. */
@@ -41,10 +56,11 @@ void barrier_push_inside(const Model *model, double margin, double *x);
 int barrier_start(Barrier *barrier, double mu, double margin, int cold);
 /* Chooses s and y so that c - s - r = 0 for the current shifts and rho, with x as it is. */
 void barrier_recentre(Barrier *barrier);
+/* A subproblem's tolerance is this many times its scaled mu. */
+#define TOLERANCE_PER_MU TUNE(kappa, 10)
+/* The tolerance of the next stage on the central path. */
+double barrier_next_tolerance(double tolerance);
 /* Lowers mu to a tenth of the subproblem's tolerance, and solves to that tolerance. */
 InnerOutcome barrier_solve(Barrier *barrier);
-
-/* For the solver's own files. */
-double barrier_inside(const Barrier *barrier, int k, double value);
 
 #endif

@@ -1,21 +1,26 @@
 /* Where the barrier solver starts, and starts again. */
 #include "base/vector.h"
 #include "base/tune.h"
-#include "inner/barrier.h"
+#include "inner/barrier_step.h"
 
 /* Least-squares multipliers larger than this, scaled, say more about the start than the solution. */
 static const double LARGEST_ESTIMATE = 1e3;
+/* For least squares: a diagonal that drowns the Hessian, and the extra weight of an equality. */
+static const double DROWNING_DELTA = 1e6, EQUALITY_WEIGHT = 1e8;
 enum { BISECTIONS = 60 };
 
 int barrier_create(Barrier *barrier, Pool *pool, Subproblem *sub) {
-    int m = sub->model->m, length = sub->model->n + m;
-    double **whole[] = {&barrier->v, &barrier->lower, &barrier->upper, &barrier->unit, &barrier->z_lower, &barrier->z_upper,
-                        &barrier->sigma, &barrier->pull, &barrier->b, &barrier->d, &barrier->step.primal,
-                        &barrier->correction.primal, &barrier->trial.primal};
-    double **by_row[] = {&barrier->residual, &barrier->target, &barrier->step.y, &barrier->correction.y, &barrier->trial.y};
-    *barrier = (Barrier){.sub = sub, .length = length};
+    size_t m = sub->model->m, length = sub->model->n + m;
+    double **whole[] = {&barrier->v, &barrier->unit, &barrier->sigma, &barrier->pull, &barrier->b, &barrier->d,
+                        &barrier->step.primal, &barrier->other.primal, &barrier->trial_v};
+    double **by_row[] = {&barrier->residual, &barrier->target, &barrier->step.y, &barrier->other.y, &barrier->trial_y};
+    double **by_limit[] = {&barrier->step.z, &barrier->step.aim, &barrier->other.z, &barrier->other.aim};
+    *barrier = (Barrier){.sub = sub, .length = (int)length};
     for (size_t k = 0; k < sizeof whole / sizeof *whole; k++) *whole[k] = pool_doubles(pool, length);
     for (size_t k = 0; k < sizeof by_row / sizeof *by_row; k++) *by_row[k] = pool_doubles(pool, m);
+    for (size_t k = 0; k < sizeof by_limit / sizeof *by_limit; k++) *by_limit[k] = pool_doubles(pool, 2 * length);
+    barrier->limits = pool_take(pool, 2 * length, sizeof *barrier->limits);
+    barrier->anchor = pool_doubles(pool, sub->model->n);
     return !pool->failed;
 }
 
@@ -30,42 +35,22 @@ void barrier_push_inside(const Model *model, double margin, double *x) {
     for (int j = 0; j < model->n; j++) x[j] = push_inside(x[j], model->lower[j], model->upper[j], 1, margin);
 }
 
-/* The nearest value that rounding leaves strictly between the limits of entry k. */
-double barrier_inside(const Barrier *barrier, int k, double value) {
-    double lower = barrier->lower[k], upper = barrier->upper[k];
-    if (value <= lower) return lower + larger(DBL_EPSILON * fabs(lower), DBL_EPSILON * DBL_EPSILON * barrier->unit[k]);
-    if (value >= upper) return upper - larger(DBL_EPSILON * fabs(upper), DBL_EPSILON * DBL_EPSILON * barrier->unit[k]);
-    return value;
-}
-
 /* Limits too close for a barrier between them make an entry fixed. */
-static void set_entry(Barrier *barrier, int k, double value, double lower, double upper, double unit) {
-    int fixed = upper - lower <= 64 * DBL_EPSILON * fabs(lower) && isfinite(lower);
-    barrier->lower[k] = fixed ? -HUGE_VAL : lower;
-    barrier->upper[k] = fixed ? HUGE_VAL : upper;
+static void add_entry(Barrier *barrier, int k, double value, double lower, double upper, double unit) {
+    int fixed = isfinite(lower) && upper - lower <= 64 * DBL_EPSILON * fabs(lower);
     barrier->unit[k] = fixed ? 0 : unit;
-    barrier->v[k] = fixed ? clamp(value, lower, upper) : barrier_inside(barrier, k, value);
-    barrier->limits += (isfinite(barrier->lower[k]) != 0) + (isfinite(barrier->upper[k]) != 0);
+    barrier->v[k] = clamp(value, lower, upper);
+    if (!fixed && isfinite(lower)) barrier->limits[barrier->limit_count++] = (Limit){k, 1, !isfinite(upper), lower, 0};
+    if (!fixed && isfinite(upper)) barrier->limits[barrier->limit_count++] = (Limit){k, -1, !isfinite(lower), upper, 0};
 }
 
-static void centre_multipliers(Barrier *barrier, int k) {
-    barrier->z_lower[k] = barrier->mu / (barrier->v[k] - barrier->lower[k]);
-    barrier->z_upper[k] = barrier->mu / (barrier->upper[k] - barrier->v[k]);
+static void centre_multipliers(Barrier *barrier) {
+    barrier_keep_inside(barrier, barrier->v);
+    for (Limit *l = barrier->limits; l < barrier->limits + barrier->limit_count; l++)
+        l->z = barrier->mu / limit_slack(l, barrier->v);
 }
 
-/* `known` is the entry's multiplier from an earlier run. */
-static void start_multipliers(Barrier *barrier, int k, double known, int cold) {
-    double *side[] = {&barrier->z_lower[k], &barrier->z_upper[k]};
-    centre_multipliers(barrier, k);
-    for (int upper = 0; upper < 2; upper++) {
-        if (*side[upper] == 0) continue;
-        *side[upper] = cold ? (TUNE(zinit, 1) > 0 ? TUNE(zinit, 1) * barrier->sub->units.f / barrier->unit[k] : *side[upper])
-                            : larger(*side[upper], upper ? known : -known);
-    }
-}
-
-/* The y that best cancels the gradient in x and s: a Newton step in which a large multiple of the
- * identity drowns the Hessian. */
+/* The y that best cancels the gradient in x and s: a Newton step without the Hessian. */
 static int estimate_multipliers(Barrier *barrier) {
     Subproblem *sub = barrier->sub;
     const Model *model = sub->model;
@@ -75,24 +60,20 @@ static int estimate_multipliers(Barrier *barrier) {
     vector_fill(model->m, 0, sub->y);
     if (!model->m || !TUNE(lsq, 1)) return CAL_OK;
     if (curvature_evaluate(&sub->curvature, &sub->point, sub->y)) return CAL_ABORT;
-    const double drown = 1e6, equality = 1e8;
-    for (int k = 0; k < barrier->length; k++) {
-        double unit = barrier->unit[k], push = barrier->z_upper[k] - barrier->z_lower[k];
-        if (k < n) {
-            system->free[k] = unit > 0;
-            barrier->b[k] = -(model->derivatives.gradient[k] + push);
-        } else {
-            double size = units->c[k - n], weight = drown * units->f / (size * size);
-            int free_row = unit > 0 && barrier->z_upper[k] + barrier->z_lower[k] == 0;
-            system->weight[k - n] = free_row ? 0 : unit > 0 ? weight : equality * weight;
-            barrier->b[k] = -push / weight;
-        }
+    vector_fill(barrier->length, 0, barrier->b);
+    for (const Limit *l = barrier->limits; l < barrier->limits + barrier->limit_count; l++) barrier->b[l->entry] += l->sign * l->z;
+    vector_add(n, -1, model->derivatives.gradient, barrier->b);
+    for (int j = 0; j < n; j++) system->free[j] = barrier->unit[j] > 0;
+    for (int i = 0; i < model->m; i++) {
+        double weight = DROWNING_DELTA * units->f / (units->c[i] * units->c[i]);
+        system->weight[i] = barrier->unit[n + i] == 0 ? EQUALITY_WEIGHT * weight : barrier->b[n + i] != 0 || isfinite(model->row_lower[i]) ? weight : 0;
+        barrier->b[n + i] /= weight;
     }
     Regularization regularization = {0, 0, 0};
     NewtonStep step = {NULL, NULL, barrier->b, barrier->d};
     system->may_iterate = 0;
     system->accuracy = 1e-4;
-    if (!newton_solve(sub, &regularization, drown, &step)) return sub->watch->halt ? CAL_ABORT : CAL_OK;
+    if (!newton_solve(sub, &regularization, DROWNING_DELTA, &step)) return sub->watch->halt ? CAL_ABORT : CAL_OK;
     for (int i = 0; i < model->m; i++)
         if (fabs(barrier->d[n + i]) * units->c[i] > LARGEST_ESTIMATE * units->f) return CAL_OK;
     vector_copy(model->m, barrier->d + n, sub->y);
@@ -101,8 +82,8 @@ static int estimate_multipliers(Barrier *barrier) {
 
 static void forget_steps(Barrier *barrier) {
     barrier->regularization = (Regularization){0, 0, 0};
-    barrier->short_steps = barrier->cut_steps = 0;
-    barrier->filter.largest_residual = 0; /* the next subproblem starts the filter */
+    barrier->short_steps = barrier->extensions = 0;
+    barrier->filter.largest_residual = 0; /* the next line search starts the filter */
 }
 
 int barrier_start(Barrier *barrier, double mu, double margin, int cold) {
@@ -110,15 +91,16 @@ int barrier_start(Barrier *barrier, double mu, double margin, int cold) {
     const Model *model = sub->model;
     int n = model->n;
     barrier->mu = mu * sub->units.f;
-    barrier->limits = 0;
-    for (int j = 0; j < n; j++) {
-        set_entry(barrier, j, sub->point.x[j], model->lower[j], model->upper[j], sub->units.x[j]);
-        start_multipliers(barrier, j, sub->z[j], cold);
-    }
+    barrier->limit_count = 0;
+    for (int j = 0; j < n; j++) add_entry(barrier, j, sub->point.x[j], model->lower[j], model->upper[j], sub->units.x[j]);
     for (int i = 0; i < model->m; i++) {
         double lower = model->row_lower[i], upper = model->row_upper[i], unit = sub->units.c[i];
-        set_entry(barrier, n + i, push_inside(sub->point.c[i], lower, upper, unit, margin), lower, upper, unit);
-        start_multipliers(barrier, n + i, sub->y[i], cold);
+        add_entry(barrier, n + i, push_inside(sub->point.c[i], lower, upper, unit, margin), lower, upper, unit);
+    }
+    centre_multipliers(barrier);
+    for (Limit *l = barrier->limits; l < barrier->limits + barrier->limit_count; l++) {
+        double known = -l->sign * (l->entry < n ? sub->z[l->entry] : sub->y[l->entry - n]);
+        l->z = cold ? (TUNE(zinit, 1) > 0 ? TUNE(zinit, 1) * sub->units.f / barrier->unit[l->entry] : l->z) : larger(known, l->z);
     }
     forget_steps(barrier);
     return cold ? estimate_multipliers(barrier) : CAL_OK;
@@ -126,24 +108,27 @@ int barrier_start(Barrier *barrier, double mu, double margin, int cold) {
 
 /* The s that minimizes  rho/2 (w - s)^2 - mu log(s - lower) - mu log(upper - s). It lies within
  * sqrt(mu / rho) of the projection of w. */
-static double central_slack(const Barrier *barrier, int k, double w, double rho) {
-    double lower = barrier->lower[k], upper = barrier->upper[k], reach = sqrt(barrier->mu / rho);
-    double nearest = clamp(w, lower, upper), low = larger(lower, nearest - reach), high = smaller(upper, nearest + reach);
+static double central_slack(double mu, double rho, double w, double lower, double upper) {
+    double reach = sqrt(mu / rho), nearest = clamp(w, lower, upper);
+    double low = larger(lower, nearest - reach), high = smaller(upper, nearest + reach);
     for (int step = 0; step < BISECTIONS; step++) {
         double s = (low + high) / 2;
-        *(rho * (s - w) - barrier->mu / (s - lower) + barrier->mu / (upper - s) < 0 ? &low : &high) = s;
+        *(rho * (s - w) - mu / (s - lower) + mu / (upper - s) < 0 ? &low : &high) = s;
     }
-    return barrier_inside(barrier, k, (low + high) / 2);
+    return (low + high) / 2;
 }
 
 void barrier_recentre(Barrier *barrier) {
     Subproblem *sub = barrier->sub;
-    int n = sub->model->n;
-    for (int i = 0; i < sub->model->m; i++) {
+    const Model *model = sub->model;
+    double *s = barrier->v + model->n;
+    vector_copy(model->n, sub->point.x, barrier->v);
+    for (int i = 0; i < model->m; i++) {
         double shift = sub->penalty.shift[i], rho = sub->penalty.rho[i], c = sub->point.c[i];
-        if (barrier->unit[n + i] > 0) barrier->v[n + i] = central_slack(barrier, n + i, c + shift / rho, rho);
-        sub->y[i] = shift + rho * (c - barrier->v[n + i]);
+        if (barrier->unit[model->n + i] > 0)
+            s[i] = central_slack(barrier->mu, rho, c + shift / rho, model->row_lower[i], model->row_upper[i]);
+        sub->y[i] = isfinite(model->row_lower[i]) || isfinite(model->row_upper[i]) ? shift + rho * (c - s[i]) : 0;
     }
-    for (int k = 0; k < barrier->length; k++) centre_multipliers(barrier, k);
+    centre_multipliers(barrier);
     forget_steps(barrier);
 }

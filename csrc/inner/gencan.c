@@ -11,6 +11,7 @@ static const double SUFFICIENT_DECREASE = 1e-4;
 #define RICH_RATIO TUNE(rich, 1.15)
 /* The face is left when the gradient inside it is this small beside the projected gradient. */
 static const double FACE_RATIO = 0.1;
+static const double NEGLIGIBLE_DELTA = 1e-30;
 /* The first limit on a step, relative to the size of the variables. */
 #define FIRST_RADIUS TUNE(radius, 10)
 #define MODEL_STEPS ((int)TUNE(msteps, 20))
@@ -18,6 +19,7 @@ static const double FACE_RATIO = 0.1;
 enum { CORRECTION_STEPS = 3, MAX_BACKTRACKS = 40, MAX_EXTRAPOLATIONS = 10 };
 /* Iterations in a row that lower neither the value nor the gradient, before giving up. */
 enum { PATIENCE = 3 };
+#define MAX_UNSETTLED TUNE(unsettled, 2)
 
 int gencan_create(Gencan *gencan, Pool *pool, Quadratic *model, SecondOrder *second_order) {
     const Model *sizes = model->sub->model;
@@ -33,7 +35,7 @@ int gencan_create(Gencan *gencan, Pool *pool, Quadratic *model, SecondOrder *sec
 void gencan_reset(Gencan *gencan) {
     vector_copy(gencan->sub->model->m, gencan->sub->y, gencan->multipliers);
     gencan->model->regularization = (Regularization){0, 0, 0};
-    gencan->least_delta = 0;
+    gencan->least_delta = gencan->unsettled = 0;
     gencan->radius = FIRST_RADIUS;
 }
 
@@ -174,7 +176,8 @@ static void adapt_step_length(Gencan *gencan, const Search *search) {
         gencan->least_delta = shortening_delta(gencan, search->predicted, search->alpha * TUNE(lmshare, 2));
     else if (search->alpha >= 1)
         gencan->least_delta /= ratio_of(gencan, search) > 0.75 ? TUNE(lmfast, 10) : TUNE(lmslow, 2);
-    if (gencan->least_delta > 0 && gencan->least_delta < 1e-3 * shortening_delta(gencan, search->predicted, 0.5) * TUNE(lmzero, 0)) gencan->least_delta = 0;
+    if (gencan->least_delta < NEGLIGIBLE_DELTA) gencan->least_delta = 0;
+    if (search->alpha > 1) gencan->model->regularization.previous /= pow(search->alpha, TUNE(extcut, 1));
 }
 
 /* Moves to the kept point, or to a nearer one if the derivatives are undefined there. */
@@ -211,6 +214,7 @@ static int newton_iteration(Gencan *gencan, double rounding, int accelerated) {
     Search search = {.rounding = rounding};
     if (curvature_evaluate(&sub->curvature, &sub->point, primal_dual ? gencan->multipliers : sub->y)) return 0;
     if (!propose(gencan, &goal, &search)) return 0;
+    if (several) gencan->unsettled = gencan->model->settled ? 0 : gencan->unsettled + 1;
     search_along_step(gencan, &search);
     TRACE("    newton pred %.1e ratio %.2g alpha %.2g size %.1e delta %.1e least %.1e facts %ld\n", search.predicted, ratio_of(gencan, &search), search.alpha,
           subproblem_step_size(sub, gencan->step), gencan->model->regularization.delta, gencan->least_delta, kkt_factorizations(sub->kkt));
@@ -285,6 +289,7 @@ InnerOutcome gencan_solve(Gencan *gencan) {
         if (sub->watch->halt) return INNER_HALTED;
         if (stationary) return INNER_CONVERGED;
         if (exhausted) return INNER_EXHAUSTED;
+        if (gencan->may_hand_over && gencan->unsettled >= MAX_UNSETTLED) return INNER_CROWDED;
         if (idle >= PATIENCE || !take_step(gencan, rounding)) return sub->watch->halt ? INNER_HALTED : INNER_STALLED;
     }
 }

@@ -17,6 +17,8 @@ typedef struct {
     Point kept;                /* the best trial point of a search */
     double value;              /* of the subproblem at the current point */
     double least_delta, radius;
+    int may_hand_over; /* whether another solver is there to take a crowded subproblem */
+    int unsettled; /* iterations in a row whose model steps ran out */
 } Gencan;
 
 /* Returns 0 if the pool has no memory. */

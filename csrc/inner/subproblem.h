@@ -72,6 +72,7 @@ typedef enum {
     INNER_EXHAUSTED, /* the iteration limit */
     INNER_RAN_OFF,   /* the subproblem looks unbounded below */
     INNER_JAMMED,    /* the barrier solver needs a smaller rho */
+    INNER_CROWDED,   /* too many bounds change state for an active-set method */
     INNER_HALTED     /* see the watch */
 } InnerOutcome;
 

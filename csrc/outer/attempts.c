@@ -12,12 +12,12 @@
 #define FIRST_MU TUNE(mu0, 0.1)
 #define COLD_MARGIN TUNE(margin, 1e-2)
 /* With this rho the barrier's steps are nearly those of an interior method on the problem itself. */
-#define STIFF_RHO TUNE(brho, 1e6)
+#define STIFF_RHO TUNE(brho, 1e10)
 /* A restart moves each variable by up to this share of its size. */
 static const double NUDGE = 0.1;
 /* Subproblems that may fail in a row, while other attempts are left and in the last. */
-enum { PATIENCE = 3, LAST_PATIENCE = 8 };
-enum { WARM_MODEL_STEPS = 20, VIOLATION_ROUNDS = 4 };
+enum { PATIENCE = 3, LAST_PATIENCE = 8, VALLEY_PATIENCE = 200 };
+enum { SMALL_ORDER = 100, WARM_MODEL_STEPS = 20, VIOLATION_ROUNDS = 4 };
 
 typedef enum {
     FROM_ORIGIN,
@@ -30,7 +30,7 @@ typedef struct {
     int inner;
     Launch launch;
     double stiffness; /* multiplies the first rho */
-    int patience;
+    int patience, may_hand_over;
 } Attempt;
 
 static void copy_unless_same(int n, const double *from, double *to) {
@@ -175,8 +175,9 @@ static int run_attempt(Outer *outer, const Attempt *attempt) {
     else rho = options->method == METHOD_BARRIER ? 1 : update_balanced_rho(outer);
     update_restart(outer, attempt->stiffness * (options->rho > 0 ? options->rho : rho));
     if (sub->uses_curvature) gencan_reset(&outer->gencan);
+    outer->gencan.may_hand_over = attempt->may_hand_over;
     if (optimality_measure(sub, DERIVE_Z)) return sub->watch->halt;
-    double tolerance = interior ? 10 * mu : !options->adaptive ? sqrt(options->tol_optimality) : warm ? smaller(1e-2, sub->residuals.error / 10) : TUNE(tol0, 1e-2);
+    double tolerance = interior ? TOLERANCE_PER_MU * mu : !options->adaptive ? sqrt(options->tol_optimality) : warm ? smaller(1e-2, sub->residuals.error / 10) : TUNE(tol0, 1e-2);
     return loop_run(outer, tolerance, attempt->patience);
 }
 
@@ -198,12 +199,20 @@ static int then(Outer *outer, int status, Attempt attempt) {
 static int try_other_ways(Outer *outer, int status, int first) {
     Subproblem *sub = &outer->sub;
     int other = first == INNER_BARRIER ? INNER_GENCAN : INNER_BARRIER, switches = may_switch(outer);
-    if (switches && sub->residuals.error < TUNE(near, 1e-3)) status = then(outer, status, (Attempt){other, FROM_HERE, 1, PATIENCE});
-    if (switches) status = then(outer, status, (Attempt){other, FROM_ORIGIN, 1, PATIENCE});
+    if (switches && sub->residuals.error < TUNE(near, 1e-3)) status = then(outer, status, (Attempt){other, FROM_HERE, 1, PATIENCE, 0});
+    if (switches) status = then(outer, status, (Attempt){other, FROM_ORIGIN, 1, PATIENCE, 0});
     if (!sub->model->m || sub->penalty.is_barrier) return status;
-    if (switches || first == INNER_BARRIER) status = then(outer, status, (Attempt){INNER_BARRIER, FROM_NEARBY, 10 / STIFF_RHO, PATIENCE});
-    if (switches || first != INNER_BARRIER) status = then(outer, status, (Attempt){switches ? INNER_GENCAN : first, FROM_FEASIBLE, 1e3, LAST_PATIENCE});
+    if (switches || first == INNER_BARRIER) status = then(outer, status, (Attempt){INNER_BARRIER, FROM_NEARBY, 10 / STIFF_RHO, PATIENCE, 0});
+    if (switches || first != INNER_BARRIER) status = then(outer, status, (Attempt){switches ? INNER_GENCAN : first, FROM_FEASIBLE, 1e3, LAST_PATIENCE, 0});
     return status;
+}
+
+/* A long, curved valley defeats every attempt that is in a hurry. */
+static int resume_descent(Outer *outer, int status, int first) {
+    Subproblem *sub = &outer->sub;
+    if (!is_failure(status) || !has_feasible_record(sub) || !outer->was_descending || sub->best.residuals.verdict) return status;
+    if (record_restore(sub, &sub->best)) return sub->watch->halt;
+    return then(outer, status, (Attempt){may_switch(outer) ? INNER_GENCAN : first, FROM_HERE, 1, VALLEY_PATIENCE, 0});
 }
 
 /* No feasible point was seen. Either the least violation leads to one, or it is the answer. */
@@ -218,7 +227,7 @@ static int settle_infeasibility(Outer *outer, int first, int may_retry) {
     }
     if (!may_retry) return CAL_STALLED;
     vector_copy(sub->model->n, sub->best.point.x, outer->origin);
-    int status = then(outer, CAL_STALLED, (Attempt){first, FROM_ORIGIN, first == INNER_BARRIER ? 1 : 1e3, LAST_PATIENCE});
+    int status = then(outer, CAL_STALLED, (Attempt){first, FROM_ORIGIN, first == INNER_BARRIER ? 1 : 1e3, LAST_PATIENCE, 0});
     return status == CAL_INFEASIBLE ? CAL_STALLED : status;
 }
 
@@ -235,19 +244,21 @@ static int solve_warm(Outer *outer, int inner) {
     }
     if (sub->watch->halt) return sub->watch->halt;
     if (inner == INNER_BARRIER && sub->residuals.verdict == VERDICT_SOLVED) inner = INNER_GENCAN; /* stays put */
-    return run_attempt(outer, &(Attempt){inner, FROM_HERE, 1, PATIENCE});
+    return run_attempt(outer, &(Attempt){inner, FROM_HERE, 1, PATIENCE, 0});
 }
 
 int attempts_solve(Outer *outer, const Start *start) {
     Subproblem *sub = &outer->sub;
     int status = attempts_begin(outer, start);
     if (status) return status;
-    int first = choose_inner(outer), retries = sub->options->adaptive && !start->only_once;
+    outer->was_descending = 0;
+    int first = choose_inner(outer), retries = sub->options->adaptive && !start->only_once, switches = retries && may_switch(outer);
     if (sub->watch->halt) return sub->watch->halt;
     if (start->y || sub->residuals.verdict == VERDICT_SOLVED) status = solve_warm(outer, first);
-    else status = run_attempt(outer, &(Attempt){first, FROM_ORIGIN, 1, retries && may_switch(outer) ? PATIENCE : LAST_PATIENCE});
-    if (start->y && retries) status = then(outer, status, (Attempt){first, FROM_ORIGIN, 1, PATIENCE});
+    else status = run_attempt(outer, &(Attempt){first, FROM_ORIGIN, 1, switches ? PATIENCE : LAST_PATIENCE, switches && !sub->model->m && sub->model->n > SMALL_ORDER});
+    if (start->y && retries) status = then(outer, status, (Attempt){first, FROM_ORIGIN, 1, PATIENCE, 0});
     if (retries) status = try_other_ways(outer, status, first);
+    if (retries) status = resume_descent(outer, status, first);
     if (is_failure(status) && sub->best.residuals.verdict) status = CAL_SOLVED;
     if (is_failure(status) && has_feasible_record(sub)) status = CAL_STALLED;
     else if (is_failure(status) && !start->only_once) status = settle_infeasibility(outer, first, retries);

@@ -9,7 +9,7 @@
 
 enum { RUNNING = 100 }; /* beside the statuses */
 /* Limits on the recoveries of one run, and on the length of an auxiliary one. */
-enum { MAX_RUN_OFFS = 5, MAX_ESCAPES = 20, MAX_QUIET_ITERATIONS = 60 };
+enum { MAX_RUN_OFFS = 5, MAX_ESCAPES = 20, MAX_IDLE = 8, MAX_QUIET_ITERATIONS = 60 };
 #define MAX_JAMS TUNE(jams, 3)
 /* Scaled multipliers this large, while the violation stays, mean that the objective plays no part
  * any more: the point is stationary for the violation. */
@@ -23,7 +23,7 @@ typedef struct {
     double least_error, lowest_f;
     double finish_below;
     long first_inner_iteration, sharpen_at;
-    int failures, unchanged, stuck, slow, run_offs, jams, escapes;
+    int failures, idle, unchanged, stuck, slow, run_offs, jams, escapes;
 } Run;
 
 double loop_headroom(int inner) {
@@ -107,7 +107,7 @@ static int recover_from_jam(Outer *outer, Run *run) {
     vector_fill(sub->model->m, 0, sub->y);
     update_restart(outer, smaller(outer->rho, TUNE(jamrho, 1e2) * pow(TUNE(jamgrow, 10), run->jams - 1) / sub->residuals.infeasibility));
     outer->barrier.mu = larger(outer->barrier.mu, smaller(sub->residuals.infeasibility, TUNE(jammu, 1)) * sub->units.f);
-    sub->tolerance = 10 * outer->barrier.mu / sub->units.f;
+    sub->tolerance = TOLERANCE_PER_MU * outer->barrier.mu / sub->units.f;
     barrier_recentre(&outer->barrier);
     curvature_forget(&sub->curvature);
     run->measure = run->least_error = HUGE_VAL;
@@ -167,19 +167,22 @@ static int is_solved(const Outer *outer, const Run *run, InnerOutcome outcome) {
 static int review(Outer *outer, Run *run, InnerOutcome outcome) {
     Subproblem *sub = &outer->sub;
     double error = sub->residuals.error, f = sub->point.f;
-    int descends = outcome == INNER_EXHAUSTED && is_feasible(sub) && f < run->lowest_f - 1e-2 * fabs(f);
-    if (error < run->least_error / 2 || descends) {
-        run->unchanged = run->failures = 0;
+    int descends = outcome == INNER_EXHAUSTED && is_feasible(sub) && f < run->lowest_f - 1e-9 * fabs(f);
+    if (error < run->least_error / 2 || (descends && f < run->lowest_f - 1e-2 * fabs(f))) {
+        run->unchanged = run->failures = run->idle = 0;
         run->least_error = smaller(error, run->least_error);
     } else {
         run->unchanged++;
+        run->idle = descends || outcome == INNER_CONVERGED ? 0 : run->idle + 1;
         run->failures += outcome != INNER_CONVERGED || outer->rho >= sub->options->rho_max || sub->tolerance <= LEAST_TOLERANCE;
     }
     if (is_feasible(sub)) run->lowest_f = smaller(f, run->lowest_f);
     if (is_solved(outer, run, outcome)) return accept_solution(outer, run);
     if (looks_infeasible(sub, run)) return CAL_INFEASIBLE;
     if (outcome == INNER_STALLED && (!sub->model->m || outer->inner == INNER_BARRIER) && run->failures) return CAL_STALLED;
-    return run->failures >= run->patience ? CAL_STALLED : RUNNING;
+    if (run->failures < run->patience && run->idle < MAX_IDLE) return RUNNING;
+    outer->was_descending |= descends;
+    return CAL_STALLED;
 }
 
 /* The papers' rule, and with `adaptive` a larger rho whenever convergence is merely slow. */
@@ -198,7 +201,7 @@ static void update_penalty(Outer *outer, Run *run, InnerOutcome outcome, double 
     } else if (!options->adaptive) {
         if (slow) update_raise_rho(outer, options->gamma);
     } else if (outer->inner == INNER_BARRIER) {
-        double wanted = measure / (TUNE(rtarget, 0.01) * sub->tolerance);
+        double wanted = measure * larger(1, TUNE(ry, 1) * sub->residuals.multiplier_size) / (TUNE(rtarget, 0.01) * sub->tolerance);
         if (outcome == INNER_CONVERGED && !met) update_raise_rho(outer, clamp(wanted, 1, TUNE(brise, 100)));
     } else if (!met && outcome != INNER_EXHAUSTED && measure > (outer->inner == INNER_GENCAN ? TUNE(fast, 0.1) : options->tau) * run->measure) {
         update_raise_rho(outer, options->gamma * (run->slow > 2 ? options->gamma : 1));
@@ -213,8 +216,7 @@ static void shrink_tolerance(Outer *outer, InnerOutcome outcome, double measure)
     double next = sub->tolerance / 10;
     if (sub->options->inner_tolerance > 0 || outcome == INNER_EXHAUSTED) return;
     if (outer->inner == INNER_BARRIER) {
-        double mu = sub->tolerance / TUNE(kappa, 10);
-        next = measure > TUNE(hold, 1) * sub->tolerance ? sub->tolerance : TUNE(kappa, 10) * smaller(0.2 * mu, pow(mu, 1.5));
+        next = measure > TUNE(hold, 1) * sub->tolerance ? sub->tolerance : barrier_next_tolerance(sub->tolerance);
     } else if (sub->derivative_free) {
         next = larger(next / 10, sub->options->tol_optimality);
     } else if (sub->options->adaptive) {
@@ -226,9 +228,11 @@ static void shrink_tolerance(Outer *outer, InnerOutcome outcome, double measure)
 
 static void revise_scaling(Outer *outer, Run *run) {
     Subproblem *sub = &outer->sub;
-    double before = sub->units.f;
+    double before = sub->units.f, infeasibility = sub->residuals.infeasibility;
     if (outer->inner == INNER_BARRIER || !sub->options->adaptive || !scaling_revise(sub, loop_headroom(outer->inner))) return;
-    run->measure = run->least_error = run->infeasibility = HUGE_VAL;
+    optimality_measure(sub, DERIVE_Z);
+    run->measure *= infeasibility > 0 ? sub->residuals.infeasibility / infeasibility : 1;
+    run->least_error = run->infeasibility = HUGE_VAL;
     if (sub->options->inner_tolerance == 0) sub->tolerance = smaller(sub->tolerance * before / sub->units.f, 0.1);
     outer->gencan.least_delta *= before / sub->units.f;
 }
@@ -248,6 +252,7 @@ static int iterate(Outer *outer, Run *run) {
     run->iterations++;
     outer->iteration += !outer->quiet;
     if (report_iteration(outer)) return sub->watch->halt;
+    if (outcome == INNER_CROWDED) return CAL_STALLED;
     if (outcome == INNER_RAN_OFF) return recover_from_run_off(outer, run);
     if (sharpen_derivatives(outer, run, outcome)) {
         run->failures = run->unchanged = 0;

@@ -24,6 +24,7 @@ typedef struct {
 
     int iteration;
     int quiet; /* a driver's auxiliary solve, which is neither counted nor shown */
+    int was_descending; /* a run gave up while its feasible iterates were still going down */
     /* For the result: */
     double min_eigenvalue;
     int second_order_holds, stationarity, multipliers_diverge;

@@ -49,8 +49,8 @@ void scaling_choose(Subproblem *sub, double headroom) {
     /* A projection is Euclidean, so under one the variables keep their own metric. */
     for (int j = 0; j < model->n; j++)
         units->x[j] = scales && !model->project ? variable_unit(model, j, sub->point.x[j]) : 1;
-    for (int i = 0; i < model->m; i++) units->c[i] = scales ? unit_for(row_size(sub, i), TUNE(clow, 1), headroom) : 1;
-    units->f = scales ? unit_for(larger(objective_size(sub), smaller(1, TUNE(fw, 1e-2) * fabs(sub->point.f))), TUNE(flow, 1), headroom) : 1;
+    for (int i = 0; i < model->m; i++) units->c[i] = scales ? unit_for(row_size(sub, i), headroom > 1 ? TUNE(bclow, 1) : TUNE(clow, 1), headroom) : 1;
+    units->f = scales ? unit_for(larger(objective_size(sub), smaller(1, TUNE(fw, 1e-2) * fabs(sub->point.f))), headroom > 1 ? TUNE(bflow, 1e-3) : TUNE(flow, 1), headroom) : 1;
     sub->projection_step = 1 / units->f;
 }
 
