@@ -17,6 +17,7 @@ cdef struct Die:
 
 
 cdef int negative_entropy(const double *p, double *out, void *user) noexcept nogil:
+    cdef int i
     out[0] = 0
     for i in range((<Die *>user).faces):
         out[0] += p[i] * log(p[i])
@@ -25,12 +26,14 @@ cdef int negative_entropy(const double *p, double *out, void *user) noexcept nog
 
 cdef int gradient(const double *p, cal.cal_matrix *out, void *user) noexcept nogil:
     cdef Die *die = <Die *>user
+    cdef int i
     for i in range(die.faces):
         die.scratch[i] = 1 + log(p[i])
     return cal.cal_matrix_set_dense(out, die.scratch)
 
 
 cdef int moments(const double *p, double *out, void *user) noexcept nogil:
+    cdef int i
     out[0] = out[1] = 0
     for i in range((<Die *>user).faces):
         out[0] += p[i]
@@ -40,6 +43,7 @@ cdef int moments(const double *p, double *out, void *user) noexcept nogil:
 
 cdef int moments_jacobian(const double *_p, cal.cal_matrix *out, void *user) noexcept nogil:
     cdef Die *die = <Die *>user
+    cdef int i
     for i in range(die.faces):
         die.scratch[i], die.scratch[die.faces + i] = 1, i + 1
     return cal.cal_matrix_set_dense(out, die.scratch)

@@ -42,7 +42,8 @@ def solve(name, size):
     result = cal.Solver(instance.problem).solve(instance.x0)
     assert result.success, result.message
     assert violation(instance, result.x) <= 1e-7
-    assert stationarity(instance, result.x, None) <= 1e-4
+    y = np.concatenate(result.v[: len(instance.problem.constraints)])
+    assert stationarity(instance, result.x, y) <= 1e-4
     return result
 
 

@@ -46,7 +46,7 @@ static void test_contradictory_rows_are_infeasible(void) {
 
 static void test_limits(void) {
     static const char *const LIMITS[] = {"maxiter", "maxfev", "max_time"};
-    static const double VALUE[] = {1, 2, 0};
+    static const double VALUE[] = {0, 2, 0};
     static const int STATUS[] = {CAL_ITERATION_LIMIT, CAL_EVALUATION_LIMIT, CAL_TIME_LIMIT};
     for (int k = 0; k < COUNT(LIMITS); k++) {
         CONTEXT("%s", LIMITS[k]);
