@@ -2,8 +2,10 @@
  * and succeed when it is repeated. Link with --wrap for calloc, realloc and free. */
 #include <string.h>
 
+#include "api/fortran_blas.h"
 #include "check.h"
 #include "discs.h"
+#include "linalg/ldl.h"
 
 static const double ROUGH = 1e-4;
 
@@ -156,6 +158,33 @@ static void solve(const Case *test) {
     CHECK(heap.live == 0);
 }
 
+/* The solver tries nested dissection only on problems too large to solve for every k. */
+static void test_dissection(void) {
+    enum { SIDE = 10, N = SIDE * SIDE * SIDE };
+    static const FactorHost HOST = {&fortran_blas, NULL, NULL};
+    int start[N + 1] = {0}, index[4 * N], count = 0;
+    for (int i = 0; i < N; i++) {
+        for (int stride = 1; stride < N; stride *= SIDE)
+            if (i / stride % SIDE) index[count++] = i - stride;
+        index[count++] = i;
+        start[i + 1] = count;
+    }
+    Ldl *ldl;
+    heap.doomed = 0;
+    CHECK(ldl_analyse(&ldl, &HOST, N, start, index) == FACTOR_OK);
+    double flops = ldl_flops(ldl);
+    for (heap.doomed = 1;; heap.doomed++) {
+        CONTEXT("dissection, allocation %ld", heap.doomed);
+        heap.requests = heap.unreported = 0;
+        FactorStatus status = ldl_try_dissection(ldl);
+        CHECK(status == (heap.unreported ? FACTOR_NO_MEMORY : FACTOR_OK));
+        if (status == FACTOR_OK) break;
+        CHECK(ldl_flops(ldl) == flops);
+    }
+    ldl_free(ldl);
+    CHECK(heap.doomed > 1 && heap.live == 0);
+}
+
 /* With an argument, runs only the case of that number. */
 int main(int argc, char **argv) {
     long failures = 0;
@@ -169,6 +198,7 @@ int main(int argc, char **argv) {
         }
         CHECK(heap.doomed > 1);
     }
+    if (argc == 1) test_dissection();
     printf("%ld allocations failed in turn\n", failures);
     return EXIT_SUCCESS;
 }
