@@ -32,6 +32,7 @@ core_sources = factor_sources + files(
   'linalg/kkt_iterative.c',
   'linalg/kkt_sparse.c',
   'linalg/low_rank.c',
+  'linalg/pruned.c',
   'linalg/sparse.c',
   'model/curvature.c',
   'model/differences.c',

@@ -52,8 +52,8 @@ int barrier_create(Barrier *barrier, Pool *pool, Subproblem *sub);
 /* Moves x off its bounds, by `margin` of their size or of the box's width. */
 void barrier_push_inside(const Model *model, double margin, double *x);
 /* Starts from the subproblem's point, which must be inside the box, and from its y. A cold start
- * estimates y instead. `mu` and `margin` are scaled. */
-int barrier_start(Barrier *barrier, double mu, double margin, int cold);
+ * gives every limit a multiplier of one. `mu` and `margin` are scaled. */
+void barrier_start(Barrier *barrier, double mu, double margin, int cold);
 /* Chooses s and y so that c - s - r = 0 for the current shifts and rho, with x as it is. */
 void barrier_recentre(Barrier *barrier);
 /* A subproblem's tolerance is this many times its scaled mu. */

@@ -3,10 +3,6 @@
 #include "base/tune.h"
 #include "inner/barrier_step.h"
 
-/* Least-squares multipliers larger than this, scaled, say more about the start than the solution. */
-static const double LARGEST_ESTIMATE = 1e3;
-/* For least squares: a diagonal that drowns the Hessian, and the extra weight of an equality. */
-static const double DROWNING_DELTA = 1e6, EQUALITY_WEIGHT = 1e8;
 enum { BISECTIONS = 60 };
 
 int barrier_create(Barrier *barrier, Pool *pool, Subproblem *sub) {
@@ -50,43 +46,13 @@ static void centre_multipliers(Barrier *barrier) {
         l->z = barrier->mu / limit_slack(l, barrier->v);
 }
 
-/* The y that best cancels the gradient in x and s: a Newton step without the Hessian. */
-static int estimate_multipliers(Barrier *barrier) {
-    Subproblem *sub = barrier->sub;
-    const Model *model = sub->model;
-    const Units *units = &sub->units;
-    KktSystem *system = kkt_system(sub->kkt);
-    int n = model->n;
-    vector_fill(model->m, 0, sub->y);
-    if (!model->m || !TUNE(lsq, 1)) return CAL_OK;
-    if (curvature_evaluate(&sub->curvature, &sub->point, sub->y)) return CAL_ABORT;
-    vector_fill(barrier->length, 0, barrier->b);
-    for (const Limit *l = barrier->limits; l < barrier->limits + barrier->limit_count; l++) barrier->b[l->entry] += l->sign * l->z;
-    vector_add(n, -1, model->derivatives.gradient, barrier->b);
-    for (int j = 0; j < n; j++) system->free[j] = barrier->unit[j] > 0;
-    for (int i = 0; i < model->m; i++) {
-        double weight = DROWNING_DELTA * units->f / (units->c[i] * units->c[i]);
-        system->weight[i] = barrier->unit[n + i] == 0 ? EQUALITY_WEIGHT * weight : barrier->b[n + i] != 0 || isfinite(model->row_lower[i]) ? weight : 0;
-        barrier->b[n + i] /= weight;
-    }
-    Regularization regularization = {0, 0, 0};
-    NewtonStep step = {NULL, NULL, barrier->b, barrier->d};
-    system->may_iterate = 0;
-    system->accuracy = 1e-4;
-    if (!newton_solve(sub, &regularization, DROWNING_DELTA, &step)) return sub->watch->halt ? CAL_ABORT : CAL_OK;
-    for (int i = 0; i < model->m; i++)
-        if (fabs(barrier->d[n + i]) * units->c[i] > LARGEST_ESTIMATE * units->f) return CAL_OK;
-    vector_copy(model->m, barrier->d + n, sub->y);
-    return CAL_OK;
-}
-
 static void forget_steps(Barrier *barrier) {
     barrier->regularization = (Regularization){0, 0, 0};
     barrier->short_steps = barrier->extensions = 0;
     barrier->filter.largest_residual = 0; /* the next line search starts the filter */
 }
 
-int barrier_start(Barrier *barrier, double mu, double margin, int cold) {
+void barrier_start(Barrier *barrier, double mu, double margin, int cold) {
     Subproblem *sub = barrier->sub;
     const Model *model = sub->model;
     int n = model->n;
@@ -103,7 +69,6 @@ int barrier_start(Barrier *barrier, double mu, double margin, int cold) {
         l->z = cold ? (TUNE(zinit, 1) > 0 ? TUNE(zinit, 1) * sub->units.f / barrier->unit[l->entry] : l->z) : larger(known, l->z);
     }
     forget_steps(barrier);
-    return cold ? estimate_multipliers(barrier) : CAL_OK;
 }
 
 /* The s that minimizes  rho/2 (w - s)^2 - mu log(s - lower) - mu log(upper - s). It lies within

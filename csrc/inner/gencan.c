@@ -37,6 +37,8 @@ void gencan_reset(Gencan *gencan) {
     gencan->model->regularization = (Regularization){0, 0, 0};
     gencan->least_delta = gencan->unsettled = 0;
     gencan->radius = FIRST_RADIUS;
+    /* Truncated solves give noisy multipliers, and those would make the Hessian indefinite. */
+    gencan->gauss_newton = kkt_is_iterative(gencan->sub->kkt) && gencan->sub->options->adaptive;
 }
 
 /* One line search, along  x + alpha step + alpha^2 correction. */
@@ -210,12 +212,14 @@ static int newton_iteration(Gencan *gencan, double rounding, int accelerated) {
     goal.tolerance = smaller(1e-2 * sub->residuals.stationarity, 0.1 * subproblem_goal(sub));
     if (several && primal_dual && TUNE(guess, 1)) goal.guess = gencan->multipliers;
     system->may_iterate = 1;
-    system->accuracy = clamp(sqrt(sub->residuals.stationarity), 1e-4, TUNE(cgacc, 1e-2));
+    system->accuracy = clamp(pow(sub->residuals.stationarity, TUNE(cgpow, 0.5)), TUNE(cglo, 1e-4), TUNE(cgacc, 1e-2));
     Search search = {.rounding = rounding};
+    if (gencan->gauss_newton) vector_fill(sub->model->m, 0, gencan->multipliers);
     if (curvature_evaluate(&sub->curvature, &sub->point, primal_dual ? gencan->multipliers : sub->y)) return 0;
     if (!propose(gencan, &goal, &search)) return 0;
     if (several) gencan->unsettled = gencan->model->settled ? 0 : gencan->unsettled + 1;
     search_along_step(gencan, &search);
+    if (search.alpha < 1 || fabs(ratio_of(gencan, &search) - 1) > 0.3 || !kkt_is_iterative(sub->kkt)) gencan->gauss_newton = 0;
     TRACE("    newton pred %.1e ratio %.2g alpha %.2g size %.1e delta %.1e least %.1e facts %ld\n", search.predicted, ratio_of(gencan, &search), search.alpha,
           subproblem_step_size(sub, gencan->step), gencan->model->regularization.delta, gencan->least_delta, kkt_factorizations(sub->kkt));
     return accept(gencan, &search);
@@ -274,7 +278,7 @@ static int is_stationary(const Subproblem *sub, long iteration) {
 
 InnerOutcome gencan_solve(Gencan *gencan) {
     Subproblem *sub = gencan->sub;
-    double least = HUGE_VAL, before = HUGE_VAL, rounding = 0;
+    double least = HUGE_VAL, before = HUGE_VAL, rounding = 0, violation = 0;
     for (long k = 0, idle = 0;; k++, sub->iterations++) {
         if (measure(gencan)) return INNER_HALTED;
         if (subproblem_magical_step(sub, &gencan->value) && measure(gencan)) return INNER_HALTED;
@@ -284,7 +288,10 @@ InnerOutcome gencan_solve(Gencan *gencan) {
         least = smaller(least, sub->residuals.stationarity);
         before = gencan->value;
         rounding = subproblem_rounding(sub);
-        int stationary = is_stationary(sub, k), exhausted = k >= sub->iteration_limit;
+        /* While Gauss-Newton steps remove the violation unaided, shifts would only disturb them. */
+        int unaided = gencan->gauss_newton && k && sub->residuals.infeasibility < violation / 4 && sub->residuals.verdict != VERDICT_SOLVED;
+        violation = sub->residuals.infeasibility;
+        int stationary = !unaided && is_stationary(sub, k), exhausted = k >= sub->iteration_limit;
         if (stationary && !exhausted && sub->second_order && second_order_escape(gencan->second_order)) continue;
         if (sub->watch->halt) return INNER_HALTED;
         if (stationary) return INNER_CONVERGED;

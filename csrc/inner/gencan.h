@@ -18,6 +18,7 @@ typedef struct {
     double value;              /* of the subproblem at the current point */
     double least_delta, radius;
     int may_hand_over; /* whether another solver is there to take a crowded subproblem */
+    int gauss_newton;  /* leave out the curvature of the rows, for as long as that works */
     int unsettled; /* iterations in a row whose model steps ran out */
 } Gencan;
 

@@ -146,7 +146,10 @@ static void choose_rows(Quadratic *q, const double *guess) {
         q->factored &= system->weight[i] == weight;
         system->weight[i] = weight;
         q->b[n + i] = 0;
-        if (weight == 0) continue;
+        if (weight == 0) {
+            system->distance[i] = smaller(q->jd[i] - rows->below[i], rows->above[i] - q->jd[i]) / q->sub->units.c[i];
+            continue;
+        }
         /* Solving for the change from the outer multipliers keeps both sides small near a solution. */
         double anchor = q->sub->y[i];
         q->b[n + i] = limit - q->jd[i] + anchor / weight;

@@ -8,7 +8,7 @@
 /* The largest factor that is attempted, in entries: 4 GB. */
 static const double MAX_FACTOR_ENTRIES = 5e8;
 /* Conjugate gradients get the first try when a factorization costs this many of their steps. */
-#define MIN_ITERATION_BUDGET TUNE(cgmin, 500)
+#define MIN_ITERATION_BUDGET TUNE(cgmin, 200)
 /* Pivoting starts lax, which keeps the planned sparsity, and tightens when refinement fails. */
 #define FIRST_THRESHOLD TUNE(pivtol, 1e-8)
 static const double LAST_THRESHOLD = 1e-2, THRESHOLD_GROWTH = 100;
@@ -41,6 +41,7 @@ Kkt *kkt_create(const FactorHost *host, const Operator *hessian, const Sparse *j
     kkt->system.diagonal = pool_doubles(&kkt->pool, n);
     kkt->system.free = pool_take(&kkt->pool, n, 1);
     kkt->system.weight = pool_doubles(&kkt->pool, m);
+    kkt->system.distance = pool_doubles(&kkt->pool, m);
     kkt->scale = pool_doubles(&kkt->pool, (size_t)n + m);
     kkt->residual = pool_doubles(&kkt->pool, (size_t)n + m);
     kkt->host = *host;
@@ -67,6 +68,7 @@ KktSystem *kkt_system(Kkt *kkt) {
 
 void kkt_reset(Kkt *kkt) {
     kkt->iteration_failed = 0;
+    kkt->method = LINEAR_AUTO;
     kkt->threshold = FIRST_THRESHOLD;
     kkt->factorizations = 0;
 }
@@ -97,6 +99,7 @@ static FactorStatus choose_factorization(Kkt *kkt, double *cost) {
         FactorStatus status = sparse_kkt_reorder(&kkt->sparse);
         if (status != FACTOR_OK || ldl_entries(kkt->sparse.ldl) > MAX_FACTOR_ENTRIES) return status;
     }
+    if (!kkt->factorizations) TRACE("threshold: dense cost %.2g sparse %.2g flops %.2g entries %.2g nnz %d\n", *cost, sparse_kkt_cost(&kkt->sparse), ldl_flops(kkt->sparse.ldl), ldl_entries(kkt->sparse.ldl), kkt->sparse.start[kkt->sparse.order]);
     if (sparse_kkt_cost(&kkt->sparse) < *cost) {
         *cost = sparse_kkt_cost(&kkt->sparse);
         kkt->method = LINEAR_SPARSE;
@@ -205,9 +208,9 @@ static double solve_and_refine(Kkt *kkt, const double *b, double *d) {
 
 static FactorStatus solve_iteratively(Kkt *kkt, const double *b, double *d) {
     /* With no factorization to fall back on, rounding may need a few times the order. */
-    double limit = smaller(kkt->iteration_budget, 5.0 * kkt->system.n + 50);
+    double limit = smaller(TUNE(cgx, 3) * kkt->iteration_budget, 5.0 * kkt->system.n + 50);
     FactorStatus status = iterative_kkt_solve(&kkt->iterative, &kkt->host, &kkt->system, limit, b, d);
-    if (status == FACTOR_OK && !kkt->iterative.converged) kkt->iteration_failed = 1;
+    if (status == FACTOR_OK && !kkt->iterative.has_progressed) kkt->iteration_failed = 1;
     return status;
 }
 

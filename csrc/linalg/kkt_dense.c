@@ -19,14 +19,14 @@ static int fills_panel(int count, int order) {
 
 double dense_kkt_cost(const KktSystem *system) {
     const Sparse *jacobian = system->jacobian;
-    double n = system->n, active = 0, cost = 0;
+    double n = system->n, stiff = 0, cost = 0;
     for (int i = 0; i < system->m; i++) {
         if (system->weight[i] == 0) continue;
         int count = jacobian->start[i + 1] - jacobian->start[i];
         cost += fills_panel(count, system->n) ? n * n : SCATTER_COST * count * count / 2;
-        active++;
+        stiff += system->weight[i] * system->units->c[i] * system->units->c[i] > MAX_FOLDED_STIFFNESS * system->units->f;
     }
-    double order = n + smaller(active, n) / 2; /* some of the rows will form a border */
+    double order = n + smaller(stiff, 2 * n);
     return cost + order * order * (order / 3 + 4 * SCATTER_COST);
 }
 

@@ -5,6 +5,8 @@
 
 /* An operation on a sparse matrix or a vector runs about this much slower than BLAS 3. */
 static const double MEMORY_BOUND_COST = 12;
+/* A solve that is cut short has still been worth its cost if it reduced the residual this much. */
+#define USEFUL_REDUCTION TUNE(useful, 0.05)
 /* No diagonal entry counts as smaller than this share of their geometric mean. */
 #define PRECONDITIONER_FLOOR TUNE(pfloor, 1)
 
@@ -69,7 +71,7 @@ FactorStatus iterative_kkt_solve(IterativeKkt *cg, const FactorHost *host, const
     vector_copy(n, b, cg->residual);
     sparse_add_transposed(system->jacobian, d + n, cg->residual);
     vector_fill(n, 0, d);
-    double size = precondition(cg, n), goal = size * system->accuracy * system->accuracy;
+    double size = precondition(cg, n), first = size, goal = size * system->accuracy * system->accuracy;
     vector_copy(n, q, p);
     for (; size > goal && iteration < limit; iteration++) {
         kkt_multiply(system, p, q);
@@ -83,7 +85,7 @@ FactorStatus iterative_kkt_solve(IterativeKkt *cg, const FactorHost *host, const
         for (int j = 0; j < n; j++) p[j] = q[j] + beta * p[j];
     }
     TRACE("      cg %d of %g acc %.1e\n", iteration, limit, system->accuracy);
-    cg->converged = size <= goal;
+    cg->has_progressed = size <= larger(goal, USEFUL_REDUCTION * USEFUL_REDUCTION * first);
     for (int i = 0; i < m; i++)
         d[n + i] = system->weight[i] * (sparse_row_dot(system->jacobian, i, d) - b[n + i]);
     return FACTOR_OK;

@@ -51,7 +51,7 @@ void sparse_kkt_free(SparseKkt *sparse);
 typedef struct {
     Pool pool;
     double *preconditioner, *residual, *direction, *product;
-    int converged; /* whether the last solve reached its accuracy */
+    int has_progressed; /* whether the last solve reached its accuracy, or came usefully near */
 } IterativeKkt;
 
 /* The cost of one iteration. */

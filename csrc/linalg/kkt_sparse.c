@@ -32,18 +32,29 @@ double sparse_kkt_analysis_cost(const KktSystem *system) {
     return ANALYSIS_COST_PER_ENTRY * entries;
 }
 
-/* Covers every row unless they far outnumber the variables. Then it covers the active ones, and
- * those of the last analysis while that at most doubles the count. Returns the count. */
-static int choose_rows(const KktSystem *system, const unsigned char *before,
-                       unsigned char *covered) {
-    int active = 0, either = 0, count = 0;
+/* The distance within which about `wanted` of the rows of no weight lie. */
+static double reach_of(const KktSystem *system, int wanted) {
+    enum { OCTAVES = 128, LEAST_EXPONENT = -96 };
+    int counts[OCTAVES] = {0}, octave = 0;
     for (int i = 0; i < system->m; i++) {
-        active += system->weight[i] > 0;
-        either += system->weight[i] > 0 || (before && before[i]);
+        int exponent = LEAST_EXPONENT;
+        if (system->weight[i] > 0 || !(system->distance[i] < HUGE_VAL)) continue;
+        if (system->distance[i] > 0) frexp(system->distance[i], &exponent);
+        counts[(int)clamp(exponent - LEAST_EXPONENT, 0, OCTAVES - 1)]++;
     }
-    int all = system->m <= 2.0 * system->n + active, keep = before && either <= 2.0 * active;
+    for (int seen = 0; octave < OCTAVES && (seen += counts[octave]) <= wanted;) octave++;
+    return octave ? ldexp(1, octave - 1 + LEAST_EXPONENT) : 0;
+}
+
+/* Covers every row unless they far outnumber the variables. Then it covers the active ones, and
+ * those that are likely to join them. Returns the count. */
+static int choose_rows(const KktSystem *system, unsigned char *covered) {
+    int active = 0, count = 0;
+    for (int i = 0; i < system->m; i++) active += system->weight[i] > 0;
+    int all = system->m <= 2.0 * system->n + active;
+    double reach = all ? 0 : reach_of(system, (int)(TUNE(spare, 1) * larger(active, system->n)));
     for (int i = 0; i < system->m; i++) {
-        covered[i] = all || system->weight[i] > 0 || (keep && before[i]);
+        covered[i] = all || system->weight[i] > 0 || system->distance[i] < reach;
         count += covered[i];
     }
     return count;
@@ -70,7 +81,7 @@ FactorStatus sparse_kkt_analyse(SparseKkt *sparse, const FactorHost *host,
                       .jacobian_version = system->jacobian->version};
     next.covered = pool_take(&next.pool, system->m, 1);
     if (!next.covered) return FACTOR_NO_MEMORY;
-    next.order = system->n + choose_rows(system, sparse->covered, next.covered);
+    next.order = system->n + choose_rows(system, next.covered);
     size_t entries = (size_t)next.order + sparse_count(system->hessian->matrix);
     for (int i = 0; i < system->m; i++)
         if (next.covered[i]) entries += row_length(system->jacobian, i);

@@ -62,6 +62,7 @@ void curvature_free(Curvature *curvature) {
     hessian_differences_free(&curvature->differences);
     assembly_free(&curvature->total);
     assembly_free(&curvature->objective);
+    pool_free(&curvature->pruned.pool);
     pool_free(&curvature->pool);
 }
 
@@ -160,7 +161,12 @@ int curvature_evaluate(Curvature *curvature, const Point *point, const double *y
         add_products_as_matrix(curvature);
     add_approximation(curvature);
     reformulation_hessian(&model->form, &model->derivatives.jacobian.matrix, y, &curvature->total);
-    return gate_commit(&model->gate, &curvature->total);
+    curvature->hessian.matrix = &curvature->total.matrix;
+    if (gate_commit(&model->gate, &curvature->total)) return CAL_ABORT;
+    const Sparse *view = pruned_view(&curvature->pruned, &curvature->total.matrix);
+    if (!view) watch_out_of_memory(model->watch, "the Hessian");
+    if (view) curvature->hessian.matrix = view;
+    return view ? CAL_OK : CAL_ABORT;
 }
 
 void curvature_leave(Curvature *curvature, const Point *from, const double *y) {

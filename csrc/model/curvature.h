@@ -3,6 +3,7 @@
 #ifndef CAL_CURVATURE_H
 #define CAL_CURVATURE_H
 
+#include "linalg/pruned.h"
 #include "model/hessian_differences.h"
 #include "model/quasi_newton.h"
 
@@ -14,6 +15,7 @@ typedef struct {
     Model *model;
     CurvatureSource source;
     Assembly total, objective; /* the objective's part does not depend on the multipliers */
+    Pruned pruned;
     uint64_t key, objective_key;
     int undefined_in_a_row;
     double *x, *weights; /* where it was evaluated, and the weights of the user's rows */

@@ -13,6 +13,7 @@
 #define COLD_MARGIN TUNE(margin, 1e-2)
 /* With this rho the barrier's steps are nearly those of an interior method on the problem itself. */
 #define STIFF_RHO TUNE(brho, 1e10)
+#define SOFT_RHO TUNE(srho, 1e3)
 /* A restart moves each variable by up to this share of its size. */
 static const double NUDGE = 0.1;
 /* Subproblems that may fail in a row, while other attempts are left and in the last. */
@@ -106,6 +107,7 @@ static int choose_inner(Outer *outer) {
     for (int j = 0; j < model->n; j++)
         bounded += model->lower[j] < model->upper[j] && (isfinite(model->lower[j]) || isfinite(model->upper[j]));
     if (TUNE(first, 0)) return (int)TUNE(first, 0);
+    if (sub->curvature.secant.dense && TUNE(qngencan, 1)) return INNER_GENCAN;
     if (model->n <= TUNE(smalln, 20) || !model->m || inequalities > TUNE(manyrows, 20) * model->n) return INNER_GENCAN;
     return !inequalities && !bounded && favours_iteration(sub) ? INNER_GENCAN : INNER_BARRIER;
 }
@@ -136,6 +138,13 @@ static void minimize_violation(Outer *outer, int plain) {
         sub->tolerance = 1e-9 * before;
         if (sub->watch->halt || outer_solve_subproblem(outer) == INNER_HALTED || sub->residuals.infeasibility > 0.9 * before) return;
     }
+}
+
+/* Whether rows of the form g h <= 0 take part. They have no interior. */
+static int has_products(const Model *model) {
+    const Reformulation *form = &model->form;
+    return (form->product_row >= 0 && model->row_upper[form->product_row] == 0) ||
+           (form->selector_row >= 0 && model->row_upper[form->selector_row] == 0);
 }
 
 static int move_to_launch(Outer *outer, const Attempt *attempt) {
@@ -169,8 +178,9 @@ static int run_attempt(Outer *outer, const Attempt *attempt) {
         if (sub->uses_curvature) curvature_forget(&sub->curvature);
         vector_fill(ERROR_DECADES, 0, sub->multiplier_trail);
     }
-    if (interior && barrier_start(&outer->barrier, mu, warm ? mu : COLD_MARGIN, !warm)) return sub->watch->halt;
-    if (interior) rho = STIFF_RHO;
+    if (interior) barrier_start(&outer->barrier, mu, warm ? mu : COLD_MARGIN, !warm);
+    outer->is_soft = attempt->stiffness < 1 || has_products(sub->model) || TUNE(soft, 0);
+    if (interior) rho = outer->is_soft ? SOFT_RHO / attempt->stiffness : STIFF_RHO;
     else if (warm && rho > 0) rho = smaller(rho, TUNE(warmrho, 1e4));
     else rho = options->method == METHOD_BARRIER ? 1 : update_balanced_rho(outer);
     update_restart(outer, attempt->stiffness * (options->rho > 0 ? options->rho : rho));
@@ -202,7 +212,7 @@ static int try_other_ways(Outer *outer, int status, int first) {
     if (switches && sub->residuals.error < TUNE(near, 1e-3)) status = then(outer, status, (Attempt){other, FROM_HERE, 1, PATIENCE, 0});
     if (switches) status = then(outer, status, (Attempt){other, FROM_ORIGIN, 1, PATIENCE, 0});
     if (!sub->model->m || sub->penalty.is_barrier) return status;
-    if (switches || first == INNER_BARRIER) status = then(outer, status, (Attempt){INNER_BARRIER, FROM_NEARBY, 10 / STIFF_RHO, PATIENCE, 0});
+    if (switches || first == INNER_BARRIER) status = then(outer, status, (Attempt){INNER_BARRIER, FROM_NEARBY, 0.5, PATIENCE, 0});
     if (switches || first != INNER_BARRIER) status = then(outer, status, (Attempt){switches ? INNER_GENCAN : first, FROM_FEASIBLE, 1e3, LAST_PATIENCE, 0});
     return status;
 }

@@ -125,7 +125,7 @@ static int try_newton_finish(Outer *outer, Run *run, InnerOutcome outcome) {
         if (stalled && is_feasible(sub)) finish_estimate_multipliers(&outer->finish);
         return 0;
     }
-    if (!sub->options->newton_finish || (!stalled && (!model->m || sub->residuals.error > run->finish_below))) return 0;
+    if (!sub->options->newton_finish || (!stalled && (!model->m || kkt_is_iterative(sub->kkt) || sub->residuals.error > run->finish_below))) return 0;
     if (stalled && sub->residuals.infeasibility > 1e-3) return 0;
     run->finish_below = sub->residuals.error * TUNE(fback, 0.1);
     return finish_run(&outer->finish, interior ? (int)TUNE(bfsteps, 3) : (int)TUNE(fsteps, 8), interior && !stalled);
@@ -143,7 +143,7 @@ static int sharpen_derivatives(Outer *outer, Run *run, InnerOutcome outcome) {
         return 1;
     }
     if (!sub->uses_curvature || (!blocked && spent < run->sharpen_at)) return 0;
-    return curvature_sharpen(&sub->curvature, &sub->point, blocked ? 10.0 * (double)spent + 100 : (double)spent);
+    return curvature_sharpen(&sub->curvature, &sub->point, (blocked ? 10.0 * (double)spent + 100 : (double)spent) / (model->differences.needed ? TUNE(fdbudget, 10) : 1));
 }
 
 static int looks_infeasible(const Subproblem *sub, Run *run) {
@@ -201,8 +201,8 @@ static void update_penalty(Outer *outer, Run *run, InnerOutcome outcome, double 
     } else if (!options->adaptive) {
         if (slow) update_raise_rho(outer, options->gamma);
     } else if (outer->inner == INNER_BARRIER) {
-        double wanted = measure * larger(1, TUNE(ry, 1) * sub->residuals.multiplier_size) / (TUNE(rtarget, 0.01) * sub->tolerance);
-        if (outcome == INNER_CONVERGED && !met) update_raise_rho(outer, clamp(wanted, 1, TUNE(brise, 100)));
+        double wanted = outer->is_soft ? measure / (TUNE(starget, 1) * sub->tolerance) : measure * larger(1, TUNE(ry, 1) * sub->residuals.multiplier_size) / (TUNE(rtarget, 0.01) * sub->tolerance);
+        if (outcome == INNER_CONVERGED && !met) update_raise_rho(outer, clamp(wanted, 1, outer->is_soft ? TUNE(srise, 10) : TUNE(brise, 100)));
     } else if (!met && outcome != INNER_EXHAUSTED && measure > (outer->inner == INNER_GENCAN ? TUNE(fast, 0.1) : options->tau) * run->measure) {
         update_raise_rho(outer, options->gamma * (run->slow > 2 ? options->gamma : 1));
     } else if (!met && outcome == INNER_EXHAUSTED && slow && !is_feasible(sub) && measure > sub->residuals.stationarity) {

@@ -24,6 +24,7 @@ typedef struct {
 
     int iteration;
     int quiet; /* a driver's auxiliary solve, which is neither counted nor shown */
+    int is_soft; /* the barrier solver keeps rho as small as it can, which suits degenerate rows */
     int was_descending; /* a run gave up while its feasible iterates were still going down */
     /* For the result: */
     double min_eigenvalue;

@@ -64,8 +64,11 @@ int scaling_revise(Subproblem *sub, double headroom) {
     Units *units = &sub->units;
     int revised = 0;
     if (!sub->options->scaling || sub->derivative_free) return 0;
+    /* If all the variables have turned out small, so are the changes that they make in the rows. */
+    double shrunk = 0;
+    for (int j = 0; j < sub->model->n; j++) shrunk = larger(fabs(sub->point.x[j]) / units->x[j], shrunk);
     /* A gradient that vanishes on the way is no reason to scale up. */
     for (int i = 0; i < sub->model->m; i++)
-        revised |= revise(&units->c[i], unit_for(larger(row_size(sub, i), smaller(1, units->c[i])), 1, headroom));
+        revised |= revise(&units->c[i], unit_for(larger(smaller(1, shrunk) * row_size(sub, i), smaller(1, units->c[i])), 1, headroom));
     return revised | revise(&units->f, unit_for(larger(objective_size(sub), smaller(optimality_gradient_floor(sub), units->f)), 1, headroom));
 }

@@ -39,8 +39,8 @@ double update_balanced_rho(const Outer *outer) {
     const Subproblem *sub = &outer->sub;
     double squares = 0;
     for (int i = 0; i < sub->model->m; i++) squares += scaled_violation(sub, i) * scaled_violation(sub, i);
-    double rho = TUNE(rho0, 10) * clamp(fabs(sub->point.f) / sub->units.f, 1, TUNE(fcap, 1e2)) / larger(1, squares / 2);
-    return larger(rho, TUNE(rhomin, 1e-2));
+    double rho = TUNE(rho0, 100) * clamp(fabs(sub->point.f) / sub->units.f, 1, TUNE(fcap, 1e2)) / larger(1, squares / 2);
+    return larger(rho, TUNE(rhomin, 100));
 }
 
 void update_first_multipliers(Outer *outer) {
