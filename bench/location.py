@@ -8,6 +8,7 @@ import argparse
 import time
 from collections.abc import Callable
 from functools import partial
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -46,7 +47,8 @@ def measure(polygons: int, options: dict[str, Any]) -> Callable[[], float]:
     ellipse, project = problem.constraints, problem.lower_level.project
     problem.fun, problem.jac = callbacks.wrap(problem.fun), callbacks.wrap(problem.jac)
     ellipse.fun, ellipse.jac = callbacks.wrap(ellipse.fun), callbacks.wrap(ellipse.jac)
-    problem.lower_level = projections.wrap(project)
+    sizes = problem.lower_level.factor_sizes
+    problem.lower_level = SimpleNamespace(project=projections.wrap(project), factor_sizes=sizes)
 
     def run() -> float:
         start = time.perf_counter()

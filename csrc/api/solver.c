@@ -70,6 +70,11 @@ int cal_set_projection(cal_solver *solver, int (*project)(double *x, void *user)
     return error ? error : changed(solver, problem_set_projection(&solver->problem, project, user, solver->watch.message));
 }
 
+int cal_set_factors(cal_solver *solver, int count, const int *sizes) {
+    int error = solver_claim(solver);
+    return error ? error : changed(solver, problem_set_factors(&solver->problem, count, sizes, solver->watch.message));
+}
+
 int cal_set_hooks(cal_solver *solver, const cal_hooks *hooks) {
     int error = solver_claim(solver);
     if (error) return error;

@@ -165,6 +165,9 @@ CAL_EXPORT int cal_set_cardinality(cal_solver *solver, int k);
 /* Omega becomes the set on which `project` projects x in place. There must be no bounds. */
 CAL_EXPORT int cal_set_projection(cal_solver *solver, int (*project)(double *x, void *user),
                                   void *user);
+/* Says that this set is a Cartesian product, whose factors take sizes[0], sizes[1], ... of the
+ * variables in turn. Each factor then gets a step length of its own. */
+CAL_EXPORT int cal_set_factors(cal_solver *solver, int count, const int *sizes);
 CAL_EXPORT int cal_set_hooks(cal_solver *solver, const cal_hooks *hooks);
 
 /* Sets a real, integer or flag option, or a choice. */

@@ -56,7 +56,7 @@ static void start_model(Finish *finish) {
 static int solve_model(Finish *finish, int steps) {
     Subproblem *sub = finish->model->sub;
     KktSystem *system = kkt_system(sub->kkt);
-    QuadraticGoal goal = {steps, 1e-3 * smaller(sub->residuals.error, 1e-3), finish->penalty.shift, 1, 0};
+    QuadraticGoal goal = {steps, 1e-3 * smaller(sub->residuals.error, 1e-3), finish->penalty.shift, 1, 0, 0};
     system->may_iterate = 1;
     system->accuracy = 1e-6;
     if (curvature_evaluate(&sub->curvature, &sub->point, sub->y)) return 0;

@@ -208,11 +208,11 @@ static int newton_iteration(Gencan *gencan, double rounding, int accelerated) {
     const Options *options = sub->options;
     KktSystem *system = kkt_system(sub->kkt);
     int primal_dual = accelerated && options->primal_dual_hessian, several = accelerated && options->model_steps;
-    QuadraticGoal goal = {.steps = several ? MODEL_STEPS : 1, .keep_face = !several};
+    QuadraticGoal goal = {.steps = several ? MODEL_STEPS : 1, .keep_face = !several, .rough = sub->model->m && sub->model->n > TUNE(roughn, 100)};
     goal.tolerance = smaller(1e-2 * sub->residuals.stationarity, 0.1 * subproblem_goal(sub));
     if (several && primal_dual && TUNE(guess, 1)) goal.guess = gencan->multipliers;
     system->may_iterate = 1;
-    system->accuracy = clamp(pow(sub->residuals.stationarity, TUNE(cgpow, 0.5)), TUNE(cglo, 1e-4), TUNE(cgacc, 1e-2));
+    system->accuracy = clamp(pow(sub->residuals.stationarity, TUNE(cgpow, 1)), TUNE(cglo, 1e-4), TUNE(cgacc, 1e-2));
     Search search = {.rounding = rounding};
     if (gencan->gauss_newton) vector_fill(sub->model->m, 0, gencan->multipliers);
     if (curvature_evaluate(&sub->curvature, &sub->point, primal_dual ? gencan->multipliers : sub->y)) return 0;
@@ -243,7 +243,8 @@ static int leave_face(Gencan *gencan) {
     }
     if (curvature > 0) length = smaller(squares / curvature, gencan->radius * length);
     vector_copy(sub->model->m, sub->y, gencan->multipliers);
-    return spg_step(sub, gencan->value, &gencan->value, &length);
+    for (int j = 0; j < n; j++) v[j] = sub->units.x[j] * sub->units.x[j];
+    return spg_step(sub, v, gencan->value, &gencan->value, &length);
 }
 
 static int face_is_spent(const Subproblem *sub) {

@@ -253,6 +253,7 @@ static Ray aim_at_projection(Quadratic *q, double t) {
 /* Searches exactly along p up to the first bound, and tries projections of longer steps. */
 static Move search(Quadratic *q) {
     double reach = reach_in_box(q), t = 0, change = 0;
+    q->is_nearly_done = 0;
     if (reach > 0) {
         Ray ray = aim(q, q->p, reach);
         t = exact_search(q, &ray, reach);
@@ -270,6 +271,8 @@ static Move search(Quadratic *q) {
     }
     if (t == 0) return MOVE_NONE;
     advance(q, t, t);
+    q->gained -= change;
+    q->is_nearly_done = t > TUNE(ndt, 0.2) && -change < TUNE(ndgain, 0.05) * t * q->gained;
     return t > 1 - 1e-6 ? MOVE_FULL : MOVE_PARTIAL;
 }
 
@@ -313,6 +316,7 @@ static int rows_are_unchanged(const Quadratic *q) {
 int quadratic_minimize(Quadratic *q, const QuadraticGoal *goal) {
     Move move = MOVE_NONE;
     int solves = 0, may_lower_delta = 1, raised_at = 0;
+    q->gained = q->is_nearly_done = 0;
     memset(q->held, 0, q->sub->model->n);
     if (goal->guess && !(solves = step_on_guess(q, goal, &move))) return 0;
     for (;; solves++) {
@@ -324,7 +328,7 @@ int quadratic_minimize(Quadratic *q, const QuadraticGoal *goal) {
         int face_done = move == MOVE_FULL && rows_are_unchanged(q);
         q->settled = move != MOVE_NONE && leaving <= goal->tolerance && (face_done || inside <= goal->tolerance);
         TRACE("        model %d: inside %.1e leaving %.1e move %d delta %.1e\n", solves, inside, leaving, move, least);
-        if (solves >= goal->steps) return 1;
+        if (solves >= goal->steps || (goal->rough && q->is_nearly_done && leaving <= inside)) return 1;
         if (q->settled) {
             /* The face that called for delta may have been left behind. */
             if (!may_lower_delta || least <= q->least_delta || raised_at == solves - 1 || !TUNE(lower, 1)) return 1;

@@ -18,6 +18,8 @@ typedef struct {
     double *y, *gradient; /* the model's multipliers and gradient at d */
     int settled;          /* whether the last minimization reached its tolerance */
 
+    double gained;      /* by the searches of this minimization */
+    int is_nearly_done; /* the last one was long, and yet gained little */
     int factored; /* the factorization at hand belongs to this model */
     unsigned char *held;
     double *b, *p;            /* n + m: a Newton system and its solution */
@@ -33,6 +35,7 @@ typedef struct {
     const double *guess;
     int trust_guess;
     int keep_face; /* release no variable from its bound */
+    int rough;     /* stop when further steps would add little to the decrease */
 } QuadraticGoal;
 
 /* Returns 0 if the pool has no memory. */

@@ -11,21 +11,36 @@ enum { MEMORY = 10, MAX_TRIALS = 60 };
 enum { PATIENCE = 50 };
 /* Where the curvature is not positive, the step grows by this factor. */
 static const double FLAT_GROWTH = 10;
+/* A factor's length changes by at most this much in a step, since other factors' moves disturb the
+ * curvature that it sees. Factors give up their own lengths after this many shortened steps. */
+#define FACTOR_CHANGE TUNE(fchange, 30)
+#define MAX_SHORTENED TUNE(shortened, 10)
 
 double spg_first_length(const Subproblem *sub) {
     return 1 / (sub->units.f * larger(sub->residuals.stationarity, DBL_EPSILON));
 }
 
-int spg_step(Subproblem *sub, double reference, double *value, double *length) {
+int spg_create(Spg *spg, Pool *pool, Subproblem *sub) {
+    *spg = (Spg){.sub = sub, .metric = pool_doubles(pool, sub->model->n)};
+    return !pool->failed;
+}
+
+void spg_reset(Spg *spg) {
+    spg->length = 0;
+    spg->by_factor = spg->sub->model->problem->factor_count > 1;
+}
+
+int spg_step(Subproblem *sub, const double *metric, double reference, double *value, double *length) {
     int n = sub->model->n;
-    const double *unit = sub->units.x, *g = sub->gradient;
+    const double *g = sub->gradient;
     for (int trial = 0; trial < MAX_TRIALS; trial++) {
         const double *x = sub->point.x;
         double *to = sub->trial.x, t = *length, reached, slope = 0;
-        for (int j = 0; j < n; j++) to[j] = x[j] - t * unit[j] * unit[j] * g[j];
+        for (int j = 0; j < n; j++) to[j] = x[j] - t * metric[j] * g[j];
         int code = subproblem_try(sub, &reached);
         for (int j = 0; j < n; j++) slope += g[j] * (to[j] - x[j]);
-        if (code == CAL_ABORT || (!code && !(slope < 0))) return 0;
+        /* Rounding in the projection can outweigh a small true slope. */
+        if (code == CAL_ABORT || (!code && (slope == 0 || !(slope < reference - *value)))) return 0;
         if (!code && reached <= reference + SUFFICIENT_DECREASE * slope) code = subproblem_move(sub, sub->y);
         else if (!code) code = CAL_UNDEFINED;
         if (!code) *value = reached;
@@ -37,28 +52,80 @@ int spg_step(Subproblem *sub, double reference, double *value, double *length) {
     return 0;
 }
 
-/* After a step, sets y and the gradient, and returns the spectral length s's / s'(change of
- * gradient). *pace is the scaled step over its length, which is near the projected gradient. */
-static double learn_from_step(Subproblem *sub, double length, double *pace) {
+/* The inner products of a step s and the change of gradient r, over some variables, scaled. */
+typedef struct {
+    double ss, sr, rr;
+} Secant;
+
+/* The last step led from `trial` to `point`. Variables that it left in place play no part. */
+static Secant secant_of(const Subproblem *sub, const double *old_gradient, int first, int end) {
+    Secant sums = {0, 0, 0};
+    for (int j = first; j < end; j++) {
+        double s = (sub->point.x[j] - sub->trial.x[j]) / sub->units.x[j];
+        double r = s != 0 ? (sub->gradient[j] - old_gradient[j]) * sub->units.x[j] : 0;
+        sums.ss += s * s;
+        sums.sr += s * r;
+        sums.rr += r * r;
+    }
+    return sums;
+}
+
+/* The long spectral step s's / s'r. When s is far from an eigenvector, the least of the recent short
+ * ones s'r / r'r instead, which damps the stiff directions that long steps excite. */
+static double spectral_length(Spg *spg, Secant sums) {
+    if (!(sums.sr > 0)) return FLAT_GROWTH * spg->length;
+    double longer = sums.ss / sums.sr, shorter = sums.sr / sums.rr, least = shorter;
+    spg->short_steps[spg->sub->iterations % SPG_SHORT_STEPS] = shorter;
+    int damp = shorter < spg->switch_ratio * longer && TUNE(abb, 1);
+    spg->switch_ratio *= damp ? 0.9 : 1.1;
+    for (int k = 0; k < SPG_SHORT_STEPS; k++) least = smaller(spg->short_steps[k], least);
+    return damp ? least : longer;
+}
+
+static void fit_factors(Spg *spg, const double *old_gradient) {
+    const Problem *problem = spg->sub->model->problem;
+    for (int k = 0, first = 0; k < problem->factor_count; first += problem->factor_sizes[k++]) {
+        int size = problem->factor_sizes[k];
+        Secant sums = secant_of(spg->sub, old_gradient, first, first + size);
+        double length = spg->length * spg->metric[first], fitted = length;
+        double rounding = 100 * DBL_EPSILON * vector_max_norm(size, spg->sub->point.x + first);
+        if (sums.ss > rounding * rounding) fitted = sums.sr > 0 ? sums.ss / sums.sr : TUNE(fflat, 2) * length;
+        vector_fill(size, smaller(fitted, FACTOR_CHANGE * length), spg->metric + first);
+    }
+    spg->length = 1;
+}
+
+/* After a step, sets y, the gradient and the next lengths. Returns the pace: the scaled step over
+ * its length, which is near the projected gradient. */
+static double learn_from_step(Spg *spg) {
+    Subproblem *sub = spg->sub;
     const Model *model = sub->model;
-    const double *x = sub->point.x, *before = sub->trial.x, *unit = sub->units.x;
-    double *old = sub->gradient, *new = sub->scratch[0], squares = 0, curvature = 0, longest = 0;
+    double *old = sub->gradient, pace = 0;
+    sub->gradient = sub->scratch[0];
+    sub->scratch[0] = old;
     penalty_choose_branches(&sub->penalty, sub->point.c);
     penalty_multipliers(&sub->penalty, sub->point.c, sub->y);
-    vector_copy(model->n, model->derivatives.gradient, new);
-    sparse_add_transposed(&model->derivatives.jacobian.matrix, sub->y, new);
-    for (int j = 0; j < model->n; j++) {
-        double s = x[j] - before[j], scaled = s / unit[j];
-        squares += scaled * scaled;
-        curvature += s * (new[j] - old[j]);
-        longest = larger(fabs(scaled), longest);
+    vector_copy(model->n, model->derivatives.gradient, sub->gradient);
+    sparse_add_transposed(&model->derivatives.jacobian.matrix, sub->y, sub->gradient);
+    for (int j = 0; j < model->n; j++)
+        pace = larger(fabs(sub->point.x[j] - sub->trial.x[j]) * sub->units.x[j] / spg->metric[j], pace);
+    pace /= spg->length * sub->units.f;
+    if (spg->by_factor) {
+        fit_factors(spg, old);
+        return pace;
     }
-    sub->gradient = new;
-    sub->scratch[0] = old;
-    *pace = longest / (length * sub->units.f);
     /* On a nonconvex set only steps as short as those that succeed leave a solution in place. */
-    sub->projection_step = clamp(length, 1e-4 / sub->units.f, 1 / sub->units.f);
-    return curvature > 0 ? squares / curvature : FLAT_GROWTH * length;
+    sub->projection_step = clamp(spg->length, 1e-4 / sub->units.f, 1 / sub->units.f);
+    spg->length = spectral_length(spg, secant_of(sub, old, 0, model->n));
+    return pace;
+}
+
+static void start_lengths(Spg *spg) {
+    const Subproblem *sub = spg->sub;
+    for (int j = 0; j < sub->model->n; j++) spg->metric[j] = sub->units.x[j] * sub->units.x[j];
+    vector_fill(SPG_SHORT_STEPS, HUGE_VAL, spg->short_steps);
+    spg->switch_ratio = 0.5;
+    spg->length = spg_first_length(sub);
 }
 
 static int measure(Subproblem *sub) {
@@ -86,31 +153,39 @@ static double remember(History *history, long iteration, double value, double pa
     return highest;
 }
 
-static InnerOutcome iterate(Subproblem *sub, double *length) {
+static InnerOutcome iterate(Spg *spg) {
+    Subproblem *sub = spg->sub;
     double value = penalty_value(&sub->penalty, &sub->point), pace = HUGE_VAL;
     double rounding = subproblem_rounding(sub);
     History history = {.lowest = HUGE_VAL, .least_pace = HUGE_VAL};
     vector_fill(MEMORY, value, history.values);
-    for (long k = 0; k < sub->iteration_limit; k++) {
+    for (long k = 0, shortened = 0; k < sub->iteration_limit; k++) {
         if (subproblem_magical_step(sub, &value) && !measure(sub) && is_done(sub)) return INNER_CONVERGED;
-        double reference = remember(&history, k, value, pace) + rounding;
-        if (history.idle > PATIENCE || !spg_step(sub, reference, &value, length)) return INNER_STALLED;
+        double reference = remember(&history, k, value, pace) + rounding, planned = spg->length;
+        if (history.idle > PATIENCE || !spg_step(sub, spg->metric, reference, &value, &spg->length)) return INNER_STALLED;
         sub->iterations++;
-        *length = learn_from_step(sub, *length, &pace);
-        TRACE("    spg %ld L=%.12g pace %.1e length %.1e\n", k, value, pace, *length);
+        shortened += spg->length < planned;
+        pace = learn_from_step(spg);
+        TRACE("    spg %ld L=%.12g pace %.1e length %.1e evals %ld\n", k, value, pace, spg->length, sub->model->gate.evaluations);
         if (subproblem_ran_off(sub, value)) return INNER_RAN_OFF;
         /* The true residual costs a projection, so it waits until the cheap one looks good. */
         if (pace <= subproblem_goal(sub) && !measure(sub) && is_done(sub)) return INNER_CONVERGED;
+        if (spg->by_factor && shortened > MAX_SHORTENED) return INNER_STALLED;
     }
     return INNER_EXHAUSTED;
 }
 
-InnerOutcome spg_solve(Subproblem *sub, double *length) {
+InnerOutcome spg_solve(Spg *spg) {
+    Subproblem *sub = spg->sub;
     if (measure(sub)) return INNER_HALTED;
     if (is_done(sub)) return INNER_CONVERGED;
-    if (!(*length > 0)) *length = spg_first_length(sub);
-    InnerOutcome outcome = iterate(sub, length);
+    if (!(spg->length > 0)) start_lengths(spg);
+    InnerOutcome outcome = iterate(spg);
     if (outcome != INNER_CONVERGED) measure(sub);
-    if (outcome == INNER_STALLED) *length = 0;
-    return sub->watch->halt ? INNER_HALTED : outcome;
+    if (sub->watch->halt) return INNER_HALTED;
+    if (outcome != INNER_STALLED && outcome != INNER_EXHAUSTED) return outcome;
+    if (outcome == INNER_STALLED || spg->by_factor) spg->length = 0;
+    if (!spg->by_factor) return outcome;
+    spg->by_factor = 0; /* the factors are too strongly coupled */
+    return spg_solve(spg);
 }

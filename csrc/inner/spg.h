@@ -5,13 +5,27 @@
 
 #include "inner/subproblem.h"
 
-/* One step: searches P(x - t gradient) from t = *length down, for a point whose value lies enough
- * below `reference`, and moves there. *value is the objective at the current point; it and *length
- * are updated. Returns whether it moved. */
-int spg_step(Subproblem *sub, double reference, double *value, double *length);
-/* A step length that moves the variables by about their size. */
+enum { SPG_SHORT_STEPS = 5 };
+
+/* What carries over from one subproblem to the next. */
+typedef struct {
+    Subproblem *sub;
+    double *metric; /* n: a step goes to P(x - length * metric * gradient) */
+    double length;  /* 0 until the first step */
+    int by_factor;  /* Omega is a product, and each factor's metric is its own spectral length */
+    double short_steps[SPG_SHORT_STEPS], switch_ratio;
+} Spg;
+
+/* Returns 0 if the pool has no memory. */
+int spg_create(Spg *spg, Pool *pool, Subproblem *sub);
+void spg_reset(Spg *spg);
+InnerOutcome spg_solve(Spg *spg);
+
+/* One step: searches P(x - t metric gradient) from t = *length down, for a point whose value lies
+ * enough below `reference`, and moves there. *value is the objective at the current point; it and
+ * *length are updated. Returns whether it moved. */
+int spg_step(Subproblem *sub, const double *metric, double reference, double *value, double *length);
+/* With the squared units as metric, a length that moves the variables by about their size. */
 double spg_first_length(const Subproblem *sub);
-/* *length carries the spectral step from one subproblem to the next; 0 for none. */
-InnerOutcome spg_solve(Subproblem *sub, double *length);
 
 #endif

@@ -15,16 +15,27 @@ static inline int sparse_count(const Sparse *a) {
     return a->start[a->rows];
 }
 
+/* Rows are mostly short, so these two go in pairs rather than through a vectorized loop. */
 static inline double sparse_row_dot(const Sparse *a, int row, const double *x) {
-    double sum = 0;
-    for (int k = a->start[row]; k < a->start[row + 1]; k++) sum += a->value[k] * x[a->index[k]];
-    return sum;
+    const double *value = a->value + a->start[row];
+    const int *index = a->index + a->start[row], *end = a->index + a->start[row + 1];
+    double even = 0, odd = 0;
+    for (; end - index > 1; index += 2, value += 2) {
+        even += value[0] * x[index[0]];
+        odd += value[1] * x[index[1]];
+    }
+    return index < end ? even + odd + *value * x[*index] : even + odd;
 }
 
 /* out += factor * (the row) */
-static inline void sparse_add_row(const Sparse *a, int row, double factor, double *out) {
-    for (int k = a->start[row]; k < a->start[row + 1]; k++)
-        out[a->index[k]] += factor * a->value[k];
+static inline void sparse_add_row(const Sparse *a, int row, double factor, double *restrict out) {
+    const double *value = a->value + a->start[row];
+    const int *index = a->index + a->start[row], *end = a->index + a->start[row + 1];
+    for (; end - index > 1; index += 2, value += 2) {
+        out[index[0]] += factor * value[0];
+        out[index[1]] += factor * value[1];
+    }
+    if (index < end) out[*index] += factor * *value;
 }
 
 /* out = A x */

@@ -172,6 +172,20 @@ int problem_set_projection(Problem *problem, int (*project)(double *x, void *use
                                            "them part of the set, or state them as constraints");
     problem->project = project;
     problem->project_user = user;
+    problem->factor_count = 0;
+    return CAL_OK;
+}
+
+int problem_set_factors(Problem *problem, int count, const int *sizes, char *message) {
+    int64_t total = 0;
+    if (!problem->project) return message_refuse(message, "factors need a lower-level set");
+    for (int k = 0; sizes && k < count && total >= 0; k++) total = sizes[k] > 0 ? total + sizes[k] : -1;
+    if (total != problem->n)
+        return message_refuse(message, "the factor sizes of the lower-level set must be positive and add up to %d", problem->n);
+    int *copy = memory_resize(problem->factor_sizes, count, sizeof *copy);
+    if (!copy) return out_of_memory(message);
+    problem->factor_sizes = memcpy(copy, sizes, count * sizeof *copy);
+    problem->factor_count = count;
     return CAL_OK;
 }
 
@@ -181,6 +195,7 @@ void problem_free(Problem *problem) {
     memory_free(problem->row_upper);
     memory_free(problem->blocks);
     memory_free(problem->pairs);
+    memory_free(problem->factor_sizes);
 }
 
 const Block *problem_block_of_row(const Problem *problem, int row) {

@@ -29,6 +29,7 @@ typedef struct {
     int cardinality; /* -1 without such a constraint */
     int (*project)(double *x, void *user);
     void *project_user;
+    int *factor_sizes, factor_count; /* of that set, if it is known to be a product */
 } Problem;
 
 /* These return CAL_OK, or an error with its cause in `message`, of MESSAGE_SIZE bytes. A failed
@@ -42,6 +43,7 @@ int problem_add_pairs(Problem *problem, const cal_function *g, const cal_functio
 int problem_set_cardinality(Problem *problem, int k, char *message);
 int problem_set_projection(Problem *problem, int (*project)(double *x, void *user), void *user,
                            char *message);
+int problem_set_factors(Problem *problem, int count, const int *sizes, char *message);
 void problem_free(Problem *problem);
 
 const Block *problem_block_of_row(const Problem *problem, int row);

@@ -18,7 +18,7 @@
 static const double NUDGE = 0.1;
 /* Subproblems that may fail in a row, while other attempts are left and in the last. */
 enum { PATIENCE = 3, LAST_PATIENCE = 8, VALLEY_PATIENCE = 200 };
-enum { SMALL_ORDER = 100, WARM_MODEL_STEPS = 20, VIOLATION_ROUNDS = 4 };
+enum { WARM_MODEL_STEPS = 20, VIOLATION_ROUNDS = 4 };
 
 typedef enum {
     FROM_ORIGIN,
@@ -170,6 +170,7 @@ static int run_attempt(Outer *outer, const Attempt *attempt) {
     if (outer_use_inner(outer, attempt->inner)) return sub->watch->halt;
     int code = move_to_launch(outer, attempt);
     if (!code && attempt->launch == FROM_FEASIBLE) minimize_violation(outer, 0);
+    spg_reset(&outer->spg);
     if (sub->watch->halt) return sub->watch->halt;
     if (code) return record_restore(sub, &sub->best) ? sub->watch->halt : CAL_STALLED;
     if (!warm) {
@@ -213,7 +214,7 @@ static int try_other_ways(Outer *outer, int status, int first) {
     if (switches) status = then(outer, status, (Attempt){other, FROM_ORIGIN, 1, PATIENCE, 0});
     if (!sub->model->m || sub->penalty.is_barrier) return status;
     if (switches || first == INNER_BARRIER) status = then(outer, status, (Attempt){INNER_BARRIER, FROM_NEARBY, 0.5, PATIENCE, 0});
-    if (switches || first != INNER_BARRIER) status = then(outer, status, (Attempt){switches ? INNER_GENCAN : first, FROM_FEASIBLE, 1e3, LAST_PATIENCE, 0});
+    if (switches || first != INNER_BARRIER) status = then(outer, status, (Attempt){switches ? INNER_GENCAN : first, FROM_FEASIBLE, sub->uses_curvature ? 1e2 : 10, LAST_PATIENCE, 0});
     return status;
 }
 

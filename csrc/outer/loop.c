@@ -14,6 +14,7 @@ enum { MAX_RUN_OFFS = 5, MAX_ESCAPES = 20, MAX_IDLE = 8, MAX_QUIET_ITERATIONS = 
 /* Scaled multipliers this large, while the violation stays, mean that the objective plays no part
  * any more: the point is stationary for the violation. */
 #define INFEASIBLE_MULTIPLIER TUNE(yinf, 1e9)
+enum { SPG_ITERATIONS_PER_NEWTON = 10 };
 static const double LEAST_TOLERANCE = 1e-30;
 
 /* What one run remembers between its iterations. */
@@ -242,6 +243,7 @@ static int iterate(Outer *outer, Run *run) {
     vector_copy(sub->model->n, sub->point.x, outer->previous);
     sub->runaway = (outer->inner == INNER_BARRIER ? 1e8 : TUNE(runaway, 1e3)) * larger(1, sub->residuals.infeasibility);
     sub->iteration_limit = sub->options->max_inner_iterations;
+    if (!sub->uses_curvature) sub->iteration_limit *= SPG_ITERATIONS_PER_NEWTON;
     if (sub->uses_curvature && sub->curvature.source == SOURCE_SECANT && sub->options->adaptive)
         sub->iteration_limit = smaller(sub->iteration_limit, TUNE(qnchunk, 50));
     InnerOutcome outcome = outer_solve_subproblem(outer);

@@ -2,7 +2,6 @@
 
 #include "base/vector.h"
 #include "inner/custom.h"
-#include "inner/spg.h"
 
 int outer_create(Outer *outer, Model *model, const Blas *blas) {
     *outer = (Outer){.second_order = {.sub = &outer->sub}};
@@ -12,7 +11,7 @@ int outer_create(Outer *outer, Model *model, const Blas *blas) {
     outer->row_product = pool_doubles(pool, model->m);
     outer->origin = pool_doubles(pool, model->n);
     outer->previous = pool_doubles(pool, model->n);
-    return subproblem_create(&outer->sub, model, blas) && !pool->failed;
+    return subproblem_create(&outer->sub, model, blas) && spg_create(&outer->spg, pool, &outer->sub);
 }
 
 void outer_free(Outer *outer) {
@@ -46,7 +45,7 @@ int outer_use_inner(Outer *outer, int inner) {
     Subproblem *sub = &outer->sub;
     Pool *pool = &outer->pool;
     outer->inner = inner;
-    outer->spectral_length = 0;
+    spg_reset(&outer->spg);
     sub->uses_curvature = inner != INNER_SPG && !sub->derivative_free && !sub->model->project;
     if (!sub->uses_curvature) return CAL_OK;
     if (subproblem_require_newton(sub)) return CAL_ABORT;
@@ -64,7 +63,7 @@ static InnerOutcome solve_with_hook(Outer *outer) {
     Subproblem *sub = &outer->sub;
     InnerOutcome outcome = custom_solve(sub);
     if (sub->derivative_free || outcome == INNER_HALTED || outcome == INNER_RAN_OFF) return outcome;
-    return sub->uses_curvature ? gencan_solve(&outer->gencan) : spg_solve(sub, &outer->spectral_length);
+    return sub->uses_curvature ? gencan_solve(&outer->gencan) : spg_solve(&outer->spg);
 }
 
 InnerOutcome outer_solve_subproblem(Outer *outer) {
@@ -72,7 +71,7 @@ InnerOutcome outer_solve_subproblem(Outer *outer) {
     case INNER_BARRIER:
         return barrier_solve(&outer->barrier);
     case INNER_SPG:
-        return spg_solve(&outer->sub, &outer->spectral_length);
+        return spg_solve(&outer->spg);
     case INNER_CUSTOM:
         return solve_with_hook(outer);
     default:

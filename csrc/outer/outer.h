@@ -5,6 +5,10 @@
 #include "inner/barrier.h"
 #include "inner/finish.h"
 #include "inner/gencan.h"
+#include "inner/spg.h"
+
+/* Up to this many variables, a Newton system costs about as little as an evaluation. */
+enum { SMALL_ORDER = 100 };
 
 typedef struct {
     Pool pool;
@@ -15,7 +19,7 @@ typedef struct {
     Finish finish;
     Barrier barrier;
     SecondOrder second_order;
-    double spectral_length;
+    Spg spg;
 
     double rho;      /* scaled; with rho_per_row, the largest */
     double *row_rho; /* m: scaled */

@@ -39,8 +39,9 @@ double update_balanced_rho(const Outer *outer) {
     const Subproblem *sub = &outer->sub;
     double squares = 0;
     for (int i = 0; i < sub->model->m; i++) squares += scaled_violation(sub, i) * scaled_violation(sub, i);
-    double rho = TUNE(rho0, 100) * clamp(fabs(sub->point.f) / sub->units.f, 1, TUNE(fcap, 1e2)) / larger(1, squares / 2);
-    return larger(rho, TUNE(rhomin, 100));
+    /* Model steps on a small problem are indifferent to a large rho. Elsewhere it costs iterations. */
+    double least = sub->uses_curvature && sub->options->model_steps && sub->model->n <= SMALL_ORDER ? TUNE(rhomin, 100) : TUNE(rhobig, 1);
+    return least * larger(1, clamp(fabs(sub->point.f) / sub->units.f, 1, sub->uses_curvature ? TUNE(fcap, 1e2) : TUNE(spgcap, 1)) / larger(1, squares / 2));
 }
 
 void update_first_multipliers(Outer *outer) {

@@ -123,6 +123,7 @@ cdef extern from "cal_api.h" nogil:
     int cal_set_cardinality(cal_solver *solver, int k)
     int cal_set_projection(cal_solver *solver, int (*project)(double *, void *) noexcept nogil,
                            void *user)
+    int cal_set_factors(cal_solver *solver, int count, const int *sizes)
     int cal_set_hooks(cal_solver *solver, const cal_hooks *hooks)
     int cal_set_option(cal_solver *solver, const char *name, double value)
     int cal_set_choice(cal_solver *solver, const char *name, const char *value)

@@ -24,6 +24,7 @@ cdef extern from "cal_api.h":
         .matrix_set_dense = cal_matrix_set_dense,
         .matrix_set_csr = cal_matrix_set_csr,
         .subproblem_evaluate = cal_subproblem_evaluate,
+        .set_factors = cal_set_factors,
     };
     """
     ctypedef struct cal_api:

@@ -61,6 +61,13 @@ cdef class Model:
             clip(doubles(x), doubles(self.lower), doubles(self.upper), self.n)
         return x
 
+    cdef int set_factors(self, sizes) except -1:
+        if sizes is None:
+            return 0
+        cdef ndarray counts = np.ascontiguousarray(sizes, dtype=np.intc).ravel()
+        self.check(c.cal_set_factors(self.solver, length(counts), <int *>cnp.PyArray_DATA(counts)))
+        return 0
+
     cdef ndarray first_point(self):
         """Where the core will first evaluate, unless it has a reason to move."""
         if self.start is None and self.projection is not None:
@@ -191,6 +198,7 @@ cdef Model new_model(statement, dict options, ndarray x0):
         self.check(c.cal_set_cardinality(self.solver, min(statement.cardinality, self.n)))
     if self.projection is not None:
         self.check(c.cal_set_projection(self.solver, self.projection.run, <void *>self.projection))
+        self.set_factors(getattr(statement.lower_level, "factor_sizes", None))
     for function in self.functions:
         self.needs_gil |= (<Function>function).needs_gil
     return self

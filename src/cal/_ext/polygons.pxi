@@ -145,6 +145,10 @@ cdef class Polygons(Set):
         self.senses = senses
         return 0
 
+    @property
+    def factor_sizes(self):
+        return np.full(self.dimension // 2, 2, dtype=np.intc)
+
     cdef void apply(self, double *x, Py_ssize_t n) noexcept nogil:
         cdef Point p
         cdef Py_ssize_t i

@@ -32,6 +32,11 @@ cdef class Set:
         """The number of variables, or None if the set fits any number."""
         return None if self.dimension == ANY_SIZE else self.dimension
 
+    @property
+    def factor_sizes(self):
+        """The numbers of variables in the factors of a product of sets; None for any other set."""
+        return None
+
     def project(self, x):
         """Return the point of the set that is nearest to `x`, as a new array."""
         cdef ndarray point = read_point(x, "x")
@@ -212,6 +217,11 @@ cdef class Product(Set):
 
     def __dealloc__(self):
         free(self.factors)
+
+    @property
+    def factor_sizes(self):
+        parts = [(factor.size, factor.factor_sizes) for factor in self.arguments]
+        return np.concatenate([[size] if sizes is None else sizes for size, sizes in parts])
 
     cdef void apply(self, double *x, Py_ssize_t _n) noexcept nogil:
         cdef Py_ssize_t i

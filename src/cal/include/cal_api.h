@@ -36,6 +36,7 @@ typedef struct cal_api {
     int (*matrix_set_dense)(cal_matrix *, const double *);
     int (*matrix_set_csr)(cal_matrix *, int, const int *, const int *, const double *);
     int (*subproblem_evaluate)(cal_subproblem *, const double *, double *, double *);
+    int (*set_factors)(cal_solver *, int, const int *);
 } cal_api;
 
 #ifdef __cplusplus
@@ -78,6 +79,7 @@ static inline int import_cal(void) {
 #define cal_add_complementarity (cal_api_table->add_complementarity)
 #define cal_set_cardinality (cal_api_table->set_cardinality)
 #define cal_set_projection (cal_api_table->set_projection)
+#define cal_set_factors (cal_api_table->set_factors)
 #define cal_set_hooks (cal_api_table->set_hooks)
 #define cal_set_option (cal_api_table->set_option)
 #define cal_set_choice (cal_api_table->set_choice)
