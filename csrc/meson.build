@@ -22,6 +22,7 @@ core_sources = factor_sources + files(
   'inner/penalty.c',
   'inner/quadratic.c',
   'inner/second_order.c',
+  'inner/separable.c',
   'inner/spg.c',
   'inner/subproblem.c',
   'linalg/assembly.c',

@@ -243,8 +243,7 @@ static int leave_face(Gencan *gencan) {
     }
     if (curvature > 0) length = smaller(squares / curvature, gencan->radius * length);
     vector_copy(sub->model->m, sub->y, gencan->multipliers);
-    for (int j = 0; j < n; j++) v[j] = sub->units.x[j] * sub->units.x[j];
-    return spg_step(sub, v, gencan->value, &gencan->value, &length);
+    return spg_step(sub, gencan->value, &gencan->value, &length);
 }
 
 static int face_is_spent(const Subproblem *sub) {

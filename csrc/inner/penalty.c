@@ -42,14 +42,15 @@ double penalty_value(const Penalty *penalty, const Point *point) {
     return point->f + sum;
 }
 
-void penalty_multipliers(const Penalty *penalty, const double *c, double *y) {
+double penalty_multiplier(const Penalty *penalty, int i, double c) {
     const Model *model = penalty->model;
-    for (int i = 0; i < model->m; i++) {
-        double shift = penalty->shift[i], rho = penalty->rho[i];
-        y[i] = penalty->is_barrier ? barrier_term(penalty, i, c[i]).slope
-                                   : clamp(0, shift + rho * (c[i] - model->row_upper[i]),
-                                           shift + rho * (c[i] - model->row_lower[i]));
-    }
+    double shift = penalty->shift[i], rho = penalty->rho[i];
+    if (penalty->is_barrier) return barrier_term(penalty, i, c).slope;
+    return clamp(0, shift + rho * (c - model->row_upper[i]), shift + rho * (c - model->row_lower[i]));
+}
+
+void penalty_multipliers(const Penalty *penalty, const double *c, double *y) {
+    for (int i = 0; i < penalty->model->m; i++) y[i] = penalty_multiplier(penalty, i, c[i]);
 }
 
 void penalty_localize(const Penalty *penalty, const double *c, const LocalRows *rows) {

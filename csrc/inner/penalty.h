@@ -22,7 +22,8 @@ typedef struct {
 
 /* f plus the terms of all rows. */
 double penalty_value(const Penalty *penalty, const Point *point);
-/* y = the derivative of each term: the first-order estimate of the multipliers. */
+/* The derivative of a row's term: the first-order estimate of its multiplier. */
+double penalty_multiplier(const Penalty *penalty, int i, double c);
 void penalty_multipliers(const Penalty *penalty, const double *c, double *y);
 void penalty_localize(const Penalty *penalty, const double *c, const LocalRows *rows);
 /* With projects_pairs, sets the model's row limits to the branch of each pair that is nearer. */

@@ -11,32 +11,31 @@ enum { MEMORY = 10, MAX_TRIALS = 60 };
 enum { PATIENCE = 50 };
 /* Where the curvature is not positive, the step grows by this factor. */
 static const double FLAT_GROWTH = 10;
-/* A factor's length changes by at most this much in a step, since other factors' moves disturb the
- * curvature that it sees. Factors give up their own lengths after this many shortened steps. */
-#define FACTOR_CHANGE TUNE(fchange, 30)
-#define MAX_SHORTENED TUNE(shortened, 10)
+/* The separable model is given up after this many steps, or shortened steps, on one subproblem:
+ * the factors are then too strongly coupled. */
+enum { MAX_FACTOR_STEPS = 60, MAX_SHORTENED = 10 };
 
 double spg_first_length(const Subproblem *sub) {
     return 1 / (sub->units.f * larger(sub->residuals.stationarity, DBL_EPSILON));
 }
 
 int spg_create(Spg *spg, Pool *pool, Subproblem *sub) {
-    *spg = (Spg){.sub = sub, .metric = pool_doubles(pool, sub->model->n)};
-    return !pool->failed;
+    *spg = (Spg){.sub = sub};
+    return separable_create(&spg->separable, pool, sub);
 }
 
 void spg_reset(Spg *spg) {
     spg->length = 0;
-    spg->by_factor = spg->sub->model->problem->factor_count > 1;
+    spg->by_factor = spg->separable.length && spg->sub->options->model_steps && !spg->sub->penalty.is_barrier;
 }
 
-int spg_step(Subproblem *sub, const double *metric, double reference, double *value, double *length) {
+int spg_step(Subproblem *sub, double reference, double *value, double *length) {
     int n = sub->model->n;
-    const double *g = sub->gradient;
+    const double *unit = sub->units.x, *g = sub->gradient;
     for (int trial = 0; trial < MAX_TRIALS; trial++) {
         const double *x = sub->point.x;
         double *to = sub->trial.x, t = *length, reached, slope = 0;
-        for (int j = 0; j < n; j++) to[j] = x[j] - t * metric[j] * g[j];
+        for (int j = 0; j < n; j++) to[j] = x[j] - t * unit[j] * unit[j] * g[j];
         int code = subproblem_try(sub, &reached);
         for (int j = 0; j < n; j++) slope += g[j] * (to[j] - x[j]);
         /* Rounding in the projection can outweigh a small true slope. */
@@ -52,20 +51,21 @@ int spg_step(Subproblem *sub, const double *metric, double reference, double *va
     return 0;
 }
 
-/* The inner products of a step s and the change of gradient r, over some variables, scaled. */
+/* The inner products of a step s and the change of gradient r, scaled. */
 typedef struct {
-    double ss, sr, rr;
+    double ss, sr, rr, longest;
 } Secant;
 
 /* The last step led from `trial` to `point`. Variables that it left in place play no part. */
-static Secant secant_of(const Subproblem *sub, const double *old_gradient, int first, int end) {
-    Secant sums = {0, 0, 0};
-    for (int j = first; j < end; j++) {
+static Secant secant_of(const Subproblem *sub, const double *old_gradient) {
+    Secant sums = {0, 0, 0, 0};
+    for (int j = 0; j < sub->model->n; j++) {
         double s = (sub->point.x[j] - sub->trial.x[j]) / sub->units.x[j];
         double r = s != 0 ? (sub->gradient[j] - old_gradient[j]) * sub->units.x[j] : 0;
         sums.ss += s * s;
         sums.sr += s * r;
         sums.rr += r * r;
+        sums.longest = larger(fabs(s), sums.longest);
     }
     return sums;
 }
@@ -82,55 +82,40 @@ static double spectral_length(Spg *spg, Secant sums) {
     return damp ? least : longer;
 }
 
-static void fit_factors(Spg *spg, const double *old_gradient) {
-    const Problem *problem = spg->sub->model->problem;
-    for (int k = 0, first = 0; k < problem->factor_count; first += problem->factor_sizes[k++]) {
-        int size = problem->factor_sizes[k];
-        Secant sums = secant_of(spg->sub, old_gradient, first, first + size);
-        double length = spg->length * spg->metric[first], fitted = length;
-        double rounding = 100 * DBL_EPSILON * vector_max_norm(size, spg->sub->point.x + first);
-        if (sums.ss > rounding * rounding) fitted = sums.sr > 0 ? sums.ss / sums.sr : TUNE(fflat, 2) * length;
-        vector_fill(size, smaller(fitted, FACTOR_CHANGE * length), spg->metric + first);
-    }
-    spg->length = 1;
-}
-
-/* After a step, sets y, the gradient and the next lengths. Returns the pace: the scaled step over
- * its length, which is near the projected gradient. */
-static double learn_from_step(Spg *spg) {
-    Subproblem *sub = spg->sub;
-    const Model *model = sub->model;
-    double *old = sub->gradient, pace = 0;
-    sub->gradient = sub->scratch[0];
-    sub->scratch[0] = old;
+static void estimate_multipliers(Subproblem *sub) {
     penalty_choose_branches(&sub->penalty, sub->point.c);
     penalty_multipliers(&sub->penalty, sub->point.c, sub->y);
+}
+
+/* Takes a step, and sets the gradient and the next length. *pace is the scaled step over its
+ * length, which is near the projected gradient. Returns whether it moved. */
+static int spectral_step(Spg *spg, double reference, double *value, double *pace) {
+    Subproblem *sub = spg->sub;
+    const Model *model = sub->model;
+    if (!spg_step(sub, reference, value, &spg->length)) return 0;
+    double *old = sub->gradient;
+    sub->gradient = sub->scratch[0];
+    sub->scratch[0] = old;
+    estimate_multipliers(sub);
     vector_copy(model->n, model->derivatives.gradient, sub->gradient);
     sparse_add_transposed(&model->derivatives.jacobian.matrix, sub->y, sub->gradient);
-    for (int j = 0; j < model->n; j++)
-        pace = larger(fabs(sub->point.x[j] - sub->trial.x[j]) * sub->units.x[j] / spg->metric[j], pace);
-    pace /= spg->length * sub->units.f;
-    if (spg->by_factor) {
-        fit_factors(spg, old);
-        return pace;
-    }
+    Secant sums = secant_of(sub, old);
+    *pace = sums.longest / (spg->length * sub->units.f);
     /* On a nonconvex set only steps as short as those that succeed leave a solution in place. */
     sub->projection_step = clamp(spg->length, 1e-4 / sub->units.f, 1 / sub->units.f);
-    spg->length = spectral_length(spg, secant_of(sub, old, 0, model->n));
-    return pace;
+    spg->length = spectral_length(spg, sums);
+    return 1;
 }
 
 static void start_lengths(Spg *spg) {
-    const Subproblem *sub = spg->sub;
-    for (int j = 0; j < sub->model->n; j++) spg->metric[j] = sub->units.x[j] * sub->units.x[j];
     vector_fill(SPG_SHORT_STEPS, HUGE_VAL, spg->short_steps);
     spg->switch_ratio = 0.5;
-    spg->length = spg_first_length(sub);
+    spg->length = spg_first_length(spg->sub);
+    if (spg->by_factor) separable_reset(&spg->separable, spg->length);
 }
 
 static int measure(Subproblem *sub) {
-    penalty_choose_branches(&sub->penalty, sub->point.c);
-    penalty_multipliers(&sub->penalty, sub->point.c, sub->y);
+    estimate_multipliers(sub);
     return optimality_measure(sub, DERIVE_Z);
 }
 
@@ -161,16 +146,17 @@ static InnerOutcome iterate(Spg *spg) {
     vector_fill(MEMORY, value, history.values);
     for (long k = 0, shortened = 0; k < sub->iteration_limit; k++) {
         if (subproblem_magical_step(sub, &value) && !measure(sub) && is_done(sub)) return INNER_CONVERGED;
-        double reference = remember(&history, k, value, pace) + rounding, planned = spg->length;
-        if (history.idle > PATIENCE || !spg_step(sub, spg->metric, reference, &value, &spg->length)) return INNER_STALLED;
+        double reference = remember(&history, k, value, pace) + rounding;
+        int trials = spg->by_factor ? separable_step(&spg->separable, reference, &value, &pace) : spectral_step(spg, reference, &value, &pace);
+        if (!trials || history.idle > PATIENCE) return INNER_STALLED;
+        if (spg->by_factor) vector_copy(sub->model->m, spg->separable.y, sub->y);
         sub->iterations++;
-        shortened += spg->length < planned;
-        pace = learn_from_step(spg);
+        shortened += trials > 1;
         TRACE("    spg %ld L=%.12g pace %.1e length %.1e evals %ld\n", k, value, pace, spg->length, sub->model->gate.evaluations);
         if (subproblem_ran_off(sub, value)) return INNER_RAN_OFF;
         /* The true residual costs a projection, so it waits until the cheap one looks good. */
-        if (pace <= subproblem_goal(sub) && !measure(sub) && is_done(sub)) return INNER_CONVERGED;
-        if (spg->by_factor && shortened > MAX_SHORTENED) return INNER_STALLED;
+        if (pace <= subproblem_goal(sub) && !optimality_measure(sub, DERIVE_Z) && is_done(sub)) return INNER_CONVERGED;
+        if (spg->by_factor && (shortened > MAX_SHORTENED || k > MAX_FACTOR_STEPS)) return INNER_STALLED;
     }
     return INNER_EXHAUSTED;
 }
@@ -186,6 +172,6 @@ InnerOutcome spg_solve(Spg *spg) {
     if (outcome != INNER_STALLED && outcome != INNER_EXHAUSTED) return outcome;
     if (outcome == INNER_STALLED || spg->by_factor) spg->length = 0;
     if (!spg->by_factor) return outcome;
-    spg->by_factor = 0; /* the factors are too strongly coupled */
+    spg->by_factor = 0;
     return spg_solve(spg);
 }

@@ -3,16 +3,16 @@
 #ifndef CAL_SPG_H
 #define CAL_SPG_H
 
-#include "inner/subproblem.h"
+#include "inner/separable.h"
 
 enum { SPG_SHORT_STEPS = 5 };
 
 /* What carries over from one subproblem to the next. */
 typedef struct {
     Subproblem *sub;
-    double *metric; /* n: a step goes to P(x - length * metric * gradient) */
-    double length;  /* 0 until the first step */
-    int by_factor;  /* Omega is a product, and each factor's metric is its own spectral length */
+    double length; /* 0 until the first step */
+    int by_factor; /* Omega is a product, and steps on the separable model are working */
+    Separable separable;
     double short_steps[SPG_SHORT_STEPS], switch_ratio;
 } Spg;
 
@@ -21,11 +21,11 @@ int spg_create(Spg *spg, Pool *pool, Subproblem *sub);
 void spg_reset(Spg *spg);
 InnerOutcome spg_solve(Spg *spg);
 
-/* One step: searches P(x - t metric gradient) from t = *length down, for a point whose value lies
+/* One step: searches P(x - t unit^2 gradient) from t = *length down, for a point whose value lies
  * enough below `reference`, and moves there. *value is the objective at the current point; it and
  * *length are updated. Returns whether it moved. */
-int spg_step(Subproblem *sub, const double *metric, double reference, double *value, double *length);
-/* With the squared units as metric, a length that moves the variables by about their size. */
+int spg_step(Subproblem *sub, double reference, double *value, double *length);
+/* A length that moves the variables by about their size. */
 double spg_first_length(const Subproblem *sub);
 
 #endif

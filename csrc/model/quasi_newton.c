@@ -144,7 +144,7 @@ void quasi_newton_update(QuasiNewton *b, const double *step, double *change) {
     int rank_one = b->dense && (b->partial || TUNE(sr1, 0));
     if (!b->updates++ && !(b->partial && b->dense) && slope > 0) {
         double along = vector_dot(b->n, step, change) / (length * length);
-        int mode = TUNE(binit, 1);
+        int mode = TUNE(binit, 2);
         if (mode == 1) set_base(b, slope);
         if (mode == 2) set_base(b, larger(along, 1e-2 * slope));
         if (mode == 3) set_base(b, smaller(b->sigma, larger(along, 1e-2 * slope)));

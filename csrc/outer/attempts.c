@@ -14,6 +14,8 @@
 /* With this rho the barrier's steps are nearly those of an interior method on the problem itself. */
 #define STIFF_RHO TUNE(brho, 1e10)
 #define SOFT_RHO TUNE(srho, 1e3)
+/* Products leave the barrier no interior, so GENCAN keeps such problems up to this size. */
+enum { MAX_PRODUCTS_ORDER = 1000 };
 /* A restart moves each variable by up to this share of its size. */
 static const double NUDGE = 0.1;
 /* Subproblems that may fail in a row, while other attempts are left and in the last. */
@@ -91,6 +93,13 @@ static int favours_iteration(Subproblem *sub) {
     return !subproblem_halted_by(sub, kkt_plan(sub->kkt)) && kkt_is_iterative(sub->kkt);
 }
 
+/* Whether rows of the form g h <= 0 take part. They have no interior. */
+static int has_products(const Model *model) {
+    const Reformulation *form = &model->form;
+    return (form->product_row >= 0 && model->row_upper[form->product_row] == 0) ||
+           (form->selector_row >= 0 && model->row_upper[form->selector_row] == 0);
+}
+
 /* GENCAN pays only for the active rows and can do without factorizations. The barrier solver's
  * iterations do not grow with the number of limits that change state. */
 static int choose_inner(Outer *outer) {
@@ -107,6 +116,7 @@ static int choose_inner(Outer *outer) {
     for (int j = 0; j < model->n; j++)
         bounded += model->lower[j] < model->upper[j] && (isfinite(model->lower[j]) || isfinite(model->upper[j]));
     if (TUNE(first, 0)) return (int)TUNE(first, 0);
+    if (has_products(model) && model->n <= MAX_PRODUCTS_ORDER) return INNER_GENCAN;
     if (sub->curvature.secant.dense && TUNE(qngencan, 1)) return INNER_GENCAN;
     if (model->n <= TUNE(smalln, 20) || !model->m || inequalities > TUNE(manyrows, 20) * model->n) return INNER_GENCAN;
     return !inequalities && !bounded && favours_iteration(sub) ? INNER_GENCAN : INNER_BARRIER;
@@ -138,13 +148,6 @@ static void minimize_violation(Outer *outer, int plain) {
         sub->tolerance = 1e-9 * before;
         if (sub->watch->halt || outer_solve_subproblem(outer) == INNER_HALTED || sub->residuals.infeasibility > 0.9 * before) return;
     }
-}
-
-/* Whether rows of the form g h <= 0 take part. They have no interior. */
-static int has_products(const Model *model) {
-    const Reformulation *form = &model->form;
-    return (form->product_row >= 0 && model->row_upper[form->product_row] == 0) ||
-           (form->selector_row >= 0 && model->row_upper[form->selector_row] == 0);
 }
 
 static int move_to_launch(Outer *outer, const Attempt *attempt) {

@@ -7,7 +7,7 @@
 #include "outer/drivers.h"
 #include "outer/loop.h"
 
-/* A scaled side below the first is zero, and so is a scaled multiplier below the second. */
+/* On a branch, a scaled side below the first is zero, and so is a scaled multiplier below the second. */
 static const double ZERO_SIDE = 1e-7, ZERO_MULTIPLIER = 1e-6;
 /* Changes of branch: in all, and in a row without descent, as happens with dependent rows. */
 enum { MAX_SWITCHES = 50, MAX_IDLE_SWITCHES = 2 };
@@ -19,7 +19,8 @@ typedef struct {
     const Pair *pairs;
     int count;
     Record incumbent;
-    int status; /* of the incumbent */
+    int status;       /* of the incumbent */
+    double zero_side; /* a scaled side below this counts as zero there */
 } Mpcc;
 
 typedef enum { SIDE_ZERO, SIDE_NONNEGATIVE, SIDE_FREE } Side;
@@ -52,7 +53,7 @@ static double lambda(const Mpcc *mpcc, const double *y, int row) {
 }
 
 static int is_biactive(const Mpcc *mpcc, Pair pair) {
-    return larger(side_value(mpcc, &mpcc->incumbent, pair.g), side_value(mpcc, &mpcc->incumbent, pair.h)) <= ZERO_SIDE;
+    return larger(side_value(mpcc, &mpcc->incumbent, pair.g), side_value(mpcc, &mpcc->incumbent, pair.h)) <= mpcc->zero_side;
 }
 
 /* Takes the best record as the incumbent if it is better, with its MPCC multipliers. */
@@ -112,7 +113,10 @@ static void descend_over_branches(Mpcc *mpcc) {
     /* Products within the tolerance let both sides reach its square root, which may have paid. */
     double scale = larger(optimality_gradient_floor(mpcc->sub), fabs(at->point.f));
     choose_branch(mpcc);
-    if (!solve_on_branch(mpcc, 1e-3 * scale)) return;
+    if (!solve_on_branch(mpcc, 1e-3 * scale)) {
+        mpcc->zero_side = sqrt(ACCEPTABLE_FACTOR * mpcc->sub->options->tol_feasibility);
+        return;
+    }
     for (int k = 0, idle = 0; k < MAX_SWITCHES && idle < MAX_IDLE_SWITCHES && choose_branch(mpcc); k++) {
         double before = at->point.f;
         if (!solve_on_branch(mpcc, 1e-9 * scale)) return;
@@ -200,7 +204,7 @@ int complementarity_solve(Outer *outer, const Start *start) {
     Model *model = outer->sub.model;
     if (!model->problem->pair_count) return attempts_solve(outer, start);
     Pool pool = {NULL, 0};
-    Mpcc mpcc = {outer, &outer->sub, model, model->problem->pairs, model->problem->pair_count, record_create(&pool, model), 0};
+    Mpcc mpcc = {outer, &outer->sub, model, model->problem->pairs, model->problem->pair_count, record_create(&pool, model), 0, ZERO_SIDE};
     double *x0 = pool_doubles(&pool, model->n);
     int status = pool.failed ? watch_out_of_memory(outer->sub.watch, "the complementarity pairs") : solve(&mpcc, start, x0);
     pool_free(&pool);

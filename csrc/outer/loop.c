@@ -222,6 +222,8 @@ static void shrink_tolerance(Outer *outer, InnerOutcome outcome, double measure)
         next = larger(next / 10, sub->options->tol_optimality);
     } else if (sub->options->adaptive) {
         next = larger(smaller(next, sub->residuals.error / 10), smaller(sub->tolerance, TUNE(tolv, 1e-2) * measure));
+    } else {
+        next = larger(next, smaller(sub->tolerance, smaller(sub->options->tol_optimality, measure * 1e-6)));
     }
     sub->tolerance = larger(next, LEAST_TOLERANCE);
     sub->ceiling = sub->ceiling * TUNE(cdecay, 0.5);
@@ -249,6 +251,8 @@ static int iterate(Outer *outer, Run *run) {
     InnerOutcome outcome = outer_solve_subproblem(outer);
     if (outcome == INNER_HALTED) return sub->watch->halt;
     double measure = update_progress_measure(outer);
+    /* A tolerance below rounding is no failure while the violation is still far above it. */
+    if (outcome == INNER_STALLED && sub->residuals.stationarity <= 1e-6 * smaller(measure, 1) && outer->inner != INNER_BARRIER) outcome = INNER_CONVERGED;
     TRACE("outer %d inner %d outcome %d rho %.1e tol %.1e measure %.1e error %.1e |y| %.1e uf %.1e f %.10g\n", outer->iteration, outer->inner, outcome, outer->rho, sub->tolerance, measure, sub->residuals.error, sub->residuals.multiplier_size, sub->units.f, sub->point.f);
     int finished = outcome != INNER_RAN_OFF && outcome != INNER_JAMMED && try_newton_finish(outer, run, outcome);
     run->iterations++;
@@ -280,7 +284,7 @@ int loop_run(Outer *outer, double first_tolerance, int patience) {
     int interior = outer->inner == INNER_BARRIER, status = RUNNING;
     Run run = {.patience = patience, .measure = sub->residuals.infeasibility, .infeasibility = HUGE_VAL,
                .least_error = HUGE_VAL, .lowest_f = HUGE_VAL, .first_inner_iteration = sub->iterations};
-    run.sharpen_at = (long)(sub->model->differences.needed ? TUNE(sharpfd, 200) : TUNE(sharp, 100));
+    run.sharpen_at = (long)(sub->model->differences.needed ? TUNE(sharpfd, 200) : TUNE(sharp, 50));
     run.finish_below = interior ? (sub->model->n <= TUNE(bfn, 100) ? TUNE(bfinish, 1e-3) : 0) : outer->inner == INNER_CUSTOM ? 1e-5 : TUNE(finish, 1e-1);
     if (options->adaptive && run.measure == 0) run.measure = HUGE_VAL;
     sub->tolerance = options->inner_tolerance > 0 ? options->inner_tolerance : first_tolerance;

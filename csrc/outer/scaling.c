@@ -42,18 +42,6 @@ static double variable_unit(const Model *model, int j, double x) {
     return width > 0 ? smaller(unit, width * TUNE(xwidth, 100)) : unit;
 }
 
-/* With a step length for each factor of Omega, a row should be as stiff as the objective is on the
- * row's own variables, however steep it is elsewhere. */
-static void localize_rows(Subproblem *sub) {
-    const Model *model = sub->model;
-    const Sparse *a = &model->derivatives.jacobian.matrix;
-    for (int i = 0; i < model->m; i++) {
-        double local = 0;
-        for (int k = a->start[i]; k < a->start[i + 1]; k++) local = larger(fabs(model->derivatives.gradient[a->index[k]]), local);
-        if (local > 0) sub->units.c[i] *= sqrt(clamp(sub->units.f / local, 1, LARGEST_REVISION * LARGEST_REVISION));
-    }
-}
-
 void scaling_choose(Subproblem *sub, double headroom) {
     const Model *model = sub->model;
     Units *units = &sub->units;
@@ -63,7 +51,6 @@ void scaling_choose(Subproblem *sub, double headroom) {
         units->x[j] = scales && !model->project ? variable_unit(model, j, sub->point.x[j]) : 1;
     for (int i = 0; i < model->m; i++) units->c[i] = scales ? unit_for(row_size(sub, i), headroom > 1 ? TUNE(bclow, 1) : TUNE(clow, 1), headroom) : 1;
     units->f = scales ? unit_for(larger(objective_size(sub), smaller(1, TUNE(fw, 1e-2) * fabs(sub->point.f))), headroom > 1 ? TUNE(bflow, 1e-3) : TUNE(flow, 1), headroom) : 1;
-    if (scales && model->problem->factor_count > 1) localize_rows(sub);
     sub->projection_step = 1 / units->f;
 }
 
@@ -76,7 +63,7 @@ static int revise(double *unit, double wanted) {
 int scaling_revise(Subproblem *sub, double headroom) {
     Units *units = &sub->units;
     int revised = 0;
-    if (!sub->options->scaling || sub->derivative_free || sub->model->problem->factor_count > 1) return 0;
+    if (!sub->options->scaling || sub->derivative_free) return 0;
     /* If all the variables have turned out small, so are the changes that they make in the rows. */
     double shrunk = 0;
     for (int j = 0; j < sub->model->n; j++) shrunk = larger(fabs(sub->point.x[j]) / units->x[j], shrunk);

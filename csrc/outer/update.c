@@ -39,8 +39,9 @@ double update_balanced_rho(const Outer *outer) {
     const Subproblem *sub = &outer->sub;
     double squares = 0;
     for (int i = 0; i < sub->model->m; i++) squares += scaled_violation(sub, i) * scaled_violation(sub, i);
-    /* Model steps on a small problem are indifferent to a large rho. Elsewhere it costs iterations. */
-    double least = sub->uses_curvature && sub->options->model_steps && sub->model->n <= SMALL_ORDER ? TUNE(rhomin, 100) : TUNE(rhobig, 1);
+    /* Model steps on a small or separable problem are indifferent to a large rho. Elsewhere it costs iterations. */
+    int cheap_model = sub->uses_curvature ? sub->options->model_steps && sub->model->n <= SMALL_ORDER : outer->spg.by_factor;
+    double least = cheap_model ? TUNE(rhomin, 100) : TUNE(rhobig, 1);
     return least * larger(1, clamp(fabs(sub->point.f) / sub->units.f, 1, sub->uses_curvature ? TUNE(fcap, 1e2) : TUNE(spgcap, 1)) / larger(1, squares / 2));
 }
 
