@@ -1,0 +1,81 @@
+"""Starts and penalty parameters from which the plain method fails."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.optimize import Bounds, LinearConstraint
+
+import cal
+
+INNER = pytest.mark.parametrize("inner", ["auto", "gencan", "barrier"])
+
+
+@INNER
+def test_running_off_while_rho_is_small(quadratic, inner):
+    # The subproblem is bounded only for rho > 100.
+    objective = quadratic(np.diag([-100, 1]), [0, -1])
+    result = cal.minimize(
+        **objective,
+        x0=[3, 3],
+        constraints=LinearConstraint([1, 0], 1, 1),
+        inner=inner,
+        rho=1e-2,
+        scaling=False,
+    )
+    assert result.success, result.message
+    assert_allclose(result.x, 1, atol=1e-6)
+
+
+@INNER
+def test_a_cubic_that_no_rho_bounds(inner):
+    result = cal.minimize(
+        lambda x: -(x[0] ** 3),
+        [0.5],
+        jac=lambda x: -3 * x**2,
+        hess=lambda x: -6 * x,
+        constraints=LinearConstraint([1], ub=1),
+        inner=inner,
+        rho=0.1,
+    )
+    assert result.success, result.message
+    assert_allclose([result.x, result.v[0]], [[1], [3]], atol=1e-6)
+
+
+@pytest.mark.parametrize("inner", ["auto", "gencan", "barrier", "spg"])
+def test_a_start_that_is_stationary_for_objective_and_violation(quadratic, ball, inner):
+    result = cal.minimize(
+        **quadratic(np.diag([1, 2]), [0, 0]), x0=[0, 0], constraints=ball(1, 1), inner=inner
+    )
+    assert result.success, result.message
+    assert_allclose(np.abs(result.x), [1, 0], atol=1e-6)
+
+
+@pytest.mark.parametrize("inner", ["auto", "gencan", "barrier", "spg"])
+def test_entropy_from_a_corner_where_it_is_undefined(inner):
+    costs = np.array([0.0, 1, 2])
+    with np.errstate(all="ignore"):
+        result = cal.minimize(
+            lambda x: x @ (np.log(x) + costs),
+            [1, 0, 0],
+            jac=lambda x: np.log(x) + 1 + costs,
+            hess=lambda x: np.diag(1 / x),
+            bounds=Bounds(0, 1),
+            constraints=LinearConstraint(np.ones(3), 1, 1),
+            inner=inner,
+        )
+    assert result.success, result.message
+    assert_allclose(result.x, np.exp(-costs) / np.exp(-costs).sum(), atol=1e-6)
+
+
+@INNER
+def test_an_infinite_slope_on_the_starting_bound(inner):
+    with np.errstate(all="ignore"):
+        result = cal.minimize(
+            lambda x: x[0] - 4 * np.sqrt(x[0]),
+            [0],
+            jac=lambda x: 1 - 2 / np.sqrt(x),
+            bounds=Bounds(0, 9),
+            inner=inner,
+        )
+    assert result.success, result.message
+    assert_allclose(result.x, 4, atol=1e-6)
