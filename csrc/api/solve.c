@@ -147,10 +147,10 @@ static void describe(cal_solver *solver, cal_result *result) {
     result->gradient_evaluations = model->gate.gradient_evaluations;
     result->hessian_evaluations = model->gate.hessian_evaluations;
     result->reduced_accuracy = solved && best->residuals.verdict != VERDICT_SOLVED;
-    result->multipliers_diverge = solved && outer->multipliers_diverge;
-    result->min_eigenvalue = solved ? outer->min_eigenvalue : NAN;
-    result->second_order = solved ? outer->second_order_holds : -1;
-    result->stationarity = outer->stationarity;
+    result->multipliers_diverge = solved && outer->findings.multipliers_diverge;
+    result->min_eigenvalue = solved ? outer->findings.min_eigenvalue : NAN;
+    result->second_order = solved ? outer->findings.second_order : -1;
+    result->stationarity = outer->findings.stationarity;
     result->message = solver->message;
     explain(outer, result, solver->message);
 }

@@ -55,7 +55,8 @@ enum {
     CAL_EVALUATION_ERROR = 8
 };
 
-/* The objective (one row) or a block of constraint rows. x has n entries and lies in Omega. */
+/* The objective (one row) or a block of constraint rows. x has n entries and lies in Omega, except
+ * that finite differences may step just outside a set that is given by its projection. */
 typedef struct cal_function {
     size_t size;
     int rows;
@@ -104,7 +105,7 @@ typedef struct cal_hooks {
      * cal_subproblem_evaluate gives, to about `tolerance`. CAL_UNDEFINED: it did not converge. */
     int (*inner)(cal_subproblem *subproblem, double *x, double tolerance, void *user);
     /* With `inner`. Nonzero: cal itself takes no derivative and no difference, and trusts `inner`
-     * for optimality. Zero: GENCAN refines each answer, and the usual stopping test applies. */
+     * for optimality. Zero: GENCAN or SPG refines each answer, and the usual stopping test applies. */
     int derivative_free;
 } cal_hooks;
 

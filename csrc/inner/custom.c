@@ -8,6 +8,10 @@ int cal_subproblem_evaluate(cal_subproblem *sub, const double *x, double *value,
     vector_copy(model->n, x, sub->trial.x);
     *value = HUGE_VAL;
     int code = vector_is_finite(model->n, x) ? subproblem_try(sub, value) : CAL_UNDEFINED;
+    if (*value < sub->lowest_value) {
+        sub->lowest_value = *value;
+        point_copy(model, &sub->trial, &sub->lowest);
+    }
     if (code || !gradient) return code;
     code = model_derivatives(model, &sub->trial);
     if (code) {
@@ -20,6 +24,19 @@ int cal_subproblem_evaluate(cal_subproblem *sub, const double *x, double *value,
     return CAL_OK;
 }
 
+/* The run was halted inside the hook. Its lowest point is progress, though without derivatives. */
+static InnerOutcome keep_lowest(Subproblem *sub) {
+    int derivative_free = sub->derivative_free;
+    point_copy(sub->model, &sub->lowest, &sub->point);
+    vector_fill(sub->model->n, NAN, sub->model->derivatives.gradient);
+    vector_fill(sub->model->n, 0, sub->z);
+    penalty_multipliers(&sub->penalty, sub->point.c, sub->y);
+    sub->derivative_free = 1;
+    optimality_measure(sub, DERIVE_Z);
+    sub->derivative_free = derivative_free;
+    return INNER_HALTED;
+}
+
 InnerOutcome custom_solve(Subproblem *sub) {
     const cal_hooks *hooks = &sub->watch->hooks;
     Model *model = sub->model;
@@ -27,8 +44,9 @@ InnerOutcome custom_solve(Subproblem *sub) {
     subproblem_magical_step(sub, &value);
     if (sub->watch->halt) return INNER_HALTED;
     vector_copy(model->n, sub->point.x, x);
+    sub->lowest_value = value;
     int verdict = watch_callback(sub->watch, hooks->inner(sub, x, sub->tolerance, hooks->user));
-    if (verdict == CAL_ABORT) return INNER_HALTED;
+    if (verdict == CAL_ABORT) return sub->lowest_value < value ? keep_lowest(sub) : INNER_HALTED;
     sub->iterations++;
     /* The hook may have asked for derivatives elsewhere, so no secant pair spans this move. */
     int uses_curvature = sub->uses_curvature;

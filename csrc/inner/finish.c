@@ -67,8 +67,13 @@ static int solve_model(Finish *finish, int steps) {
 
 int finish_estimate_multipliers(Finish *finish) {
     Subproblem *sub = finish->model->sub;
-    if (solve_model(finish, MULTIPLIER_STEPS)) vector_copy(sub->model->m, finish->model->y, sub->y);
-    return sub->watch->halt ? CAL_ABORT : optimality_measure(sub, DERIVE_Z);
+    /* The first round keeps some of the old y, in proportion to 1 / rho. */
+    for (int round = 0; round < 2; round++) {
+        if (solve_model(finish, MULTIPLIER_STEPS)) vector_copy(sub->model->m, finish->model->y, sub->y);
+        if (sub->watch->halt || optimality_measure(sub, DERIVE_Z)) return CAL_ABORT;
+        if (sub->residuals.verdict == VERDICT_SOLVED || sub->residuals.error > 1e-3) break;
+    }
+    return CAL_OK;
 }
 
 /* The highest objective that a step may reach: what restoring feasibility can cost, with a margin.

@@ -292,7 +292,8 @@ InnerOutcome gencan_solve(Gencan *gencan) {
         int unaided = gencan->gauss_newton && k && sub->residuals.infeasibility < violation / 4 && sub->residuals.verdict != VERDICT_SOLVED;
         violation = sub->residuals.infeasibility;
         int stationary = !unaided && is_stationary(sub, k), exhausted = k >= sub->iteration_limit;
-        if (stationary && !exhausted && sub->second_order && second_order_escape(gencan->second_order)) continue;
+        /* Without rows there is one subproblem, and the outer loop tests its solution. */
+        if (stationary && !exhausted && sub->second_order && sub->model->m && second_order_escape(gencan->second_order)) continue;
         if (sub->watch->halt) return INNER_HALTED;
         if (stationary) return INNER_CONVERGED;
         if (exhausted) return INNER_EXHAUSTED;

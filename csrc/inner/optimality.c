@@ -7,6 +7,10 @@
 static const double ROUNDING = 8 * DBL_EPSILON;
 /* Neither rounding nor noise may excuse more than this share of the gradient's scale. */
 static const double LARGEST_EXCUSE = 1e-4;
+/* The share of the largest gradient so far that still counts as the objective's scale. */
+static const double REMEMBERED_SCALE = 1e-8;
+/* A run that can get no further is excused this many times the estimated noise. */
+static const double NOISE_MARGIN = 4;
 /* A variable this near a bound, in its own unit, is held by it. */
 static const double ON_BOUND = 1e-12;
 /* Forward differences cannot lead much below this scaled error. */
@@ -102,7 +106,7 @@ static void measure_variables(Subproblem *sub, Gaps *gaps) {
         if (isnan(residual)) residual = HUGE_VAL;
         r->optimality = larger(residual, r->optimality);
         r->stationarity = larger(residual * unit, r->stationarity);
-        sub->largest_gradient = larger(fabs(model->derivatives.gradient[j]) * size, sub->largest_gradient);
+        if (j < model->problem->n) sub->largest_gradient = larger(fabs(model->derivatives.gradient[j]) * size, sub->largest_gradient);
         if (z != 0 && !model->project)
             add_gap(gaps, sub->options->tol_complementarity, z, slack_of(z, x, model->lower[j], model->upper[j]), x, size);
     }
@@ -142,40 +146,47 @@ static void sum_terms(const Subproblem *sub, double *terms) {
             terms[a->index[k]] += fabs(sub->y[i] * a->value[k]);
 }
 
-/* Each entry is held against its own terms, so that a variable in small units hides no other. */
-static int meets_optimality(const Subproblem *sub, double gradient, double excuse, double *noise) {
+/* The scale of each entry of the gradient is that of its own terms, so that a steep variable hides
+ * no other. `noise` has what differences add to each entry, and gains what rounding does. */
+static void size_entries(const Subproblem *sub, double gradient, double *scale, double *noise) {
     const Model *model = sub->model;
-    double *terms = sub->scratch[0], floor = optimality_gradient_floor(sub);
-    int met = 1;
-    sum_terms(sub, terms);
+    sum_terms(sub, scale);
     for (int j = 0; j < model->n; j++) {
-        double x = fabs(sub->point.x[j]);
-        noise[j] += ROUNDING * (terms[j] + (model->project ? x / sub->projection_step : 0));
-        double scale = larger(floor / larger(1, x), smaller(gradient, terms[j]));
-        met &= fabs(sub->gradient[j] + sub->z[j]) <= sub->options->tol_optimality * scale + smaller(noise[j], excuse);
+        noise[j] += ROUNDING * (scale[j] + (model->project ? fabs(sub->point.x[j]) / sub->projection_step : 0));
+        scale[j] = smaller(gradient, scale[j]);
     }
-    return met;
+}
+
+/* Between neighbouring values of x, the gradient jumps by about epsilon |H| |x|. */
+static double resolution(const Subproblem *sub, double *out) {
+    int known = sub->uses_curvature && sub->curvature.source != SOURCE_SECANT && sub->curvature.key;
+    if (known) sparse_symmetric_magnitude(sub->curvature.hessian.matrix, sub->point.x, out);
+    return known ? ROUNDING : 0;
 }
 
 static Verdict judge_optimality(const Subproblem *sub) {
     const Model *model = sub->model;
-    double gradient = vector_max_norm(model->n, model->derivatives.gradient);
-    double floor = larger(optimality_gradient_floor(sub), smaller(1, fabs(sub->point.f)));
-    double allowed = ACCEPTABLE_FACTOR * sub->options->tol_optimality * larger(gradient, floor);
+    double tolerance = sub->options->tol_optimality, *scale = sub->scratch[0], *noise = sub->scratch[1];
+    double gradient = vector_max_norm(model->problem->n, model->derivatives.gradient);
+    double floor = optimality_gradient_floor(sub), lenient_floor = larger(floor, smaller(1, fabs(sub->point.f)));
     /* A gradient that has vanished no longer shows that the objective's scale is large. */
-    double excuse = LARGEST_EXCUSE * larger(larger(gradient, floor), TUNE(exc, 1e-8) * sub->largest_gradient);
-    double *noise = sub->scratch[1], *resolution = sub->scratch[0];
-    if (!(sub->residuals.optimality <= allowed + excuse)) return VERDICT_OPEN;
+    double excuse = LARGEST_EXCUSE * larger(larger(gradient, lenient_floor), REMEMBERED_SCALE * sub->largest_gradient);
+    int met = 1;
+    if (!(sub->residuals.optimality <= ACCEPTABLE_FACTOR * tolerance * larger(gradient, lenient_floor) + excuse)) return VERDICT_OPEN;
     vector_fill(model->n, 0, noise);
     differences_add_error(&model->differences, sub->point.x, &model->derivatives.jacobian.matrix, sub->y, noise);
-    if (meets_optimality(sub, gradient, excuse, noise)) return VERDICT_SOLVED;
-    /* Between neighbouring values of x, the gradient jumps by about epsilon |H| |x|. */
-    vector_fill(model->n, 0, resolution);
-    if (sub->uses_curvature && sub->curvature.source != SOURCE_SECANT && sub->curvature.key)
-        sparse_symmetric_magnitude(sub->curvature.hessian.matrix, sub->point.x, resolution);
+    size_entries(sub, gradient, scale, noise);
+    for (int j = 0; j < model->n; j++) {
+        double residual = fabs(sub->gradient[j] + sub->z[j]), own_floor = floor / larger(1, fabs(sub->point.x[j]));
+        met &= residual <= tolerance * larger(own_floor, scale[j]) + smaller(noise[j], excuse);
+        scale[j] = residual - ACCEPTABLE_FACTOR * tolerance * larger(lenient_floor, scale[j]); /* the excess */
+        if (scale[j] > excuse) return VERDICT_OPEN;
+        scale[j] -= NOISE_MARGIN * noise[j];
+    }
+    if (met) return VERDICT_SOLVED;
+    double share = resolution(sub, noise);
     for (int j = 0; j < model->n; j++)
-        if (fabs(sub->gradient[j] + sub->z[j]) > allowed + smaller(TUNE(noisex, 4) * noise[j] + ROUNDING * resolution[j], excuse))
-            return VERDICT_OPEN;
+        if (scale[j] > share * noise[j]) return VERDICT_OPEN;
     return VERDICT_ACCEPTABLE;
 }
 
@@ -260,7 +271,7 @@ int optimality_multipliers_diverge(const Subproblem *sub, const Record *solution
     double size = vector_max_norm(model->m, solution->y), pull = 0;
     for (int i = 0; i < model->m; i++) pull = larger(fabs(solution->y[i]) * larger(1, sub->units.c[i]), pull);
     if (!(pull > 10 * larger(vector_max_norm(model->n, solution->gradient), optimality_gradient_floor(sub)))) return 0;
-    for (int decade = decade_of(solution->residuals.error) - 3; decade >= 3; decade--)
+    for (int decade = decade_of(solution->residuals.error) - 3; decade >= 2; decade--)
         if (sub->multiplier_trail[decade] > 0) return size > 4 * sub->multiplier_trail[decade];
     return 0;
 }

@@ -31,7 +31,7 @@ static int prepare(SecondOrder *second) {
     if (pool->failed) watch_out_of_memory(sub->watch, "the second-order test");
     if (sub->watch->halt) return 0;
     curvature_sharpen(&sub->curvature, &sub->point, HUGE_VAL);
-    return sub->curvature.source != SOURCE_SECANT && !curvature_evaluate(&sub->curvature, &sub->point, sub->y);
+    return sub->curvature.source != SOURCE_SECANT && !curvature_evaluate(&sub->curvature, &sub->point, sub->y) && !sub->curvature.has_gaps;
 }
 
 /* All arguments are scaled. */
@@ -159,6 +159,7 @@ int second_order_confirm(SecondOrder *second, int may_move, double *eigenvalue, 
         *eigenvalue = NAN;
         return 1;
     }
+    if (sub->curvature.has_gaps) *eigenvalue = NAN;
     if (!isnan(*eigenvalue)) *holds = *eigenvalue >= -tolerated_curvature(sub);
     return 0;
 }

@@ -154,8 +154,10 @@ static InnerOutcome iterate(Spg *spg) {
         shortened += trials > 1;
         TRACE("    spg %ld L=%.12g pace %.1e length %.1e evals %ld\n", k, value, pace, spg->length, sub->model->gate.evaluations);
         if (subproblem_ran_off(sub, value)) return INNER_RAN_OFF;
-        /* The true residual costs a projection, so it waits until the cheap one looks good. */
-        if (pace <= subproblem_goal(sub) && !optimality_measure(sub, DERIVE_Z) && is_done(sub)) return INNER_CONVERGED;
+        /* Measuring keeps the point for a run that is cut short, but it costs a projection. Where
+         * that is the dear part, it waits until the pace looks good. */
+        int is_cheap = !sub->model->project || sub->model->differences.needed;
+        if ((is_cheap || pace <= subproblem_goal(sub)) && !optimality_measure(sub, DERIVE_Z) && is_done(sub)) return INNER_CONVERGED;
         if (spg->by_factor && (shortened > MAX_SHORTENED || k > MAX_FACTOR_STEPS)) return INNER_STALLED;
     }
     return INNER_EXHAUSTED;
@@ -167,7 +169,7 @@ InnerOutcome spg_solve(Spg *spg) {
     if (is_done(sub)) return INNER_CONVERGED;
     if (!(spg->length > 0)) start_lengths(spg);
     InnerOutcome outcome = iterate(spg);
-    if (outcome != INNER_CONVERGED) measure(sub);
+    if (outcome != INNER_CONVERGED && (!sub->watch->halt || (sub->model->project && !sub->model->differences.needed))) measure(sub);
     if (sub->watch->halt) return INNER_HALTED;
     if (outcome != INNER_STALLED && outcome != INNER_EXHAUSTED) return outcome;
     if (outcome == INNER_STALLED || spg->by_factor) spg->length = 0;

@@ -4,9 +4,6 @@
 #include "base/tune.h"
 #include "inner/optimality.h"
 
-/* Beyond this size, iterates have left for infinity. */
-static const double HUGE_VARIABLE = 1e20;
-
 static int is_interrupted(void *watch) {
     return watch_poll(watch);
 }
@@ -24,6 +21,7 @@ int subproblem_create(Subproblem *sub, Model *model, const Blas *blas) {
     sub->penalty.barrier_function = sub->options->barrier_function;
     sub->point = point_create(pool, model);
     sub->trial = point_create(pool, model);
+    sub->lowest = point_create(pool, model);
     sub->y = pool_doubles(pool, model->m);
     sub->z = pool_doubles(pool, model->n);
     sub->gradient = pool_doubles(pool, model->n);
@@ -108,8 +106,13 @@ int subproblem_magical_step(Subproblem *sub, double *value) {
 }
 
 int subproblem_ran_off(const Subproblem *sub, double value) {
-    return value < sub->options->f_unbounded || sub->residuals.infeasibility > sub->runaway ||
-           vector_max_norm(sub->model->n, sub->point.x) > HUGE_VARIABLE;
+    const Model *model = sub->model;
+    if (value < sub->options->f_unbounded || sub->residuals.infeasibility > sub->runaway) return 1;
+    for (int j = 0; j < model->n; j++) {
+        double x = sub->point.x[j];
+        if (fabs(x) > sub->farthest && isinf(x > 0 ? model->upper[j] : model->lower[j])) return 1;
+    }
+    return 0;
 }
 
 double subproblem_shift_gap(const Subproblem *sub) {

@@ -50,6 +50,8 @@ typedef struct cal_subproblem {
     Penalty penalty;
 
     Point point, trial; /* the model has its derivatives at `point` */
+    Point lowest;       /* of those that the user's inner solver has tried */
+    double lowest_value;
     double *y, *z;
     double *gradient; /* grad f + J'y */
     double projection_step; /* the t of  P(x - t gradient),  when Omega is not a box */
@@ -62,6 +64,7 @@ typedef struct cal_subproblem {
      * `ceiling` and `looseness` times the scaled infeasibility. */
     double tolerance, ceiling, looseness;
     double runaway; /* a scaled infeasibility that shows rho to be too small */
+    double farthest; /* a size beyond which a variable has left for infinity */
     double iteration_limit; /* on one subproblem */
     long iterations;        /* on all of them */
 } Subproblem;

@@ -14,6 +14,10 @@ static const double *weights_of(const Curvature *curvature, int block) {
     return block ? curvature->weights + curvature->model->problem->blocks[block].first_row : &ONE;
 }
 
+static int gives_hessian(const Block *block) {
+    return !lacks_hessian(block) && !block->function.linear;
+}
+
 static int gives_products(const Block *block) {
     return block->function.hessian_product && !block->function.hessian && !block->function.linear;
 }
@@ -27,6 +31,8 @@ static void add_products(void *context, const double *v, double *out) {
         if (!gives_products(&problem->blocks[b])) continue;
         if (!gate_hessian_product(&curvature->model->gate, b, curvature->x, weights_of(curvature, b), v, curvature->column))
             vector_add(problem->n, 1, curvature->column, out);
+        else
+            curvature->has_gaps = 1;
     }
 }
 
@@ -69,14 +75,14 @@ void curvature_free(Curvature *curvature) {
 void curvature_reset(Curvature *curvature) {
     curvature->source = curvature->secant.n ? SOURCE_SECANT : SOURCE_EXACT;
     curvature->key = curvature->objective_key = 0;
-    curvature->undefined_in_a_row = 0;
+    curvature->undefined_in_a_row = curvature->objective_code = 0;
     hessian_differences_free(&curvature->differences);
 }
 
 void curvature_forget(Curvature *curvature) {
-    const cal_function *objective = &curvature->model->problem->blocks->function;
+    const Problem *problem = curvature->model->problem;
     if (curvature->source != SOURCE_SECANT) return;
-    quasi_newton_reset(&curvature->secant, objective->hessian || objective->hessian_product);
+    quasi_newton_reset(&curvature->secant, gives_hessian(problem->blocks) ? SECANT_WITHOUT_OBJECTIVE : count_blocks(problem, gives_hessian) ? SECANT_WITH_OBJECTIVE : SECANT_WHOLE);
     curvature->key = 0;
 }
 
@@ -114,8 +120,10 @@ static int add_given_matrices(Curvature *curvature, uint64_t x_key) {
         if (!b) assembly_clear(&curvature->objective, 0, objective->rows);
         if (!b) curvature->objective_key = x_key;
         int outcome = add_block(curvature, b, b ? &curvature->total : &curvature->objective);
+        if (!b) curvature->objective_code = outcome;
         if (outcome) code = outcome;
     }
+    if (!code) code = curvature->objective_code;
     for (int i = 0; sparse_count(objective) && i < objective->rows; i++) {
         int first = objective->start[i];
         assembly_add_sparse(&curvature->total, i, objective->start[i + 1] - first,
@@ -155,6 +163,7 @@ int curvature_evaluate(Curvature *curvature, const Point *point, const double *y
     reformulation_weights(&model->form, point->c, y, curvature->weights);
     assembly_clear(&curvature->total, 0, model->n);
     int code = add_given_matrices(curvature, x_key);
+    curvature->has_gaps = code == CAL_UNDEFINED;
     curvature->undefined_in_a_row = code == CAL_UNDEFINED ? curvature->undefined_in_a_row + 1 : 0;
     if (curvature->undefined_in_a_row == MAX_UNDEFINED) watch_halt(model->watch, CAL_EVALUATION_ERROR);
     if (!curvature->hessian.add_product && count_blocks(model->problem, gives_products))

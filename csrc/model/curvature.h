@@ -17,6 +17,8 @@ typedef struct {
     Assembly total, objective; /* the objective's part does not depend on the multipliers */
     Pruned pruned;
     uint64_t key, objective_key;
+    int objective_code;
+    int has_gaps; /* some of it was undefined, and counts as zero */
     int undefined_in_a_row;
     double *x, *weights; /* where it was evaluated, and the weights of the user's rows */
     double *step, *change, *column;

@@ -40,10 +40,10 @@ static void set_base(QuasiNewton *b, double sigma) {
     }
 }
 
-void quasi_newton_reset(QuasiNewton *b, int partial) {
-    b->partial = partial;
+void quasi_newton_reset(QuasiNewton *b, SecantRole role) {
+    b->role = role;
     b->updates = b->pairs = 0;
-    set_base(b, partial ? 0 : b->units->f * TUNE(b0, 1));
+    set_base(b, role == SECANT_WITHOUT_OBJECTIVE ? 0 : b->units->f);
 }
 
 /* product = B s, from the dense matrix or from the first `terms` vectors. */
@@ -90,7 +90,7 @@ static void update_rank_one(QuasiNewton *b, const double *s, double *y) {
 static double damp(QuasiNewton *b, const double *s, double *y) {
     multiply(b, 2 * b->pairs, s);
     double before = vector_dot(b->n, s, b->product), after = vector_dot(b->n, s, y);
-    if (after < DAMPING * before && (after < TUNE(undamped, 1e-4) * step_length(b, s) * change_length(b, y) || after < TUNE(mindamp, 0.2) * before)) {
+    if (after < DAMPING * before) {
         double share = (1 - DAMPING) * before / (before - after);
         for (int j = 0; j < b->n; j++) y[j] = share * y[j] + (1 - share) * b->product[j];
     }
@@ -141,15 +141,10 @@ static void update_limited(QuasiNewton *b, const double *s, double *y) {
 void quasi_newton_update(QuasiNewton *b, const double *step, double *change) {
     double length = step_length(b, step), slope = change_length(b, change) / length;
     if (!(length > 0) || !isfinite(slope)) return;
-    int rank_one = b->dense && (b->partial || TUNE(sr1, 0));
-    if (!b->updates++ && !(b->partial && b->dense) && slope > 0) {
-        double along = vector_dot(b->n, step, change) / (length * length);
-        int mode = TUNE(binit, 2);
-        if (mode == 1) set_base(b, slope);
-        if (mode == 2) set_base(b, larger(along, 1e-2 * slope));
-        if (mode == 3) set_base(b, smaller(b->sigma, larger(along, 1e-2 * slope)));
-    }
-    if (rank_one)
+    /* The first step shows the scale; along it the curvature may be zero by accident. */
+    if (!b->updates++ && slope > 0 && !(b->dense && b->role == SECANT_WITHOUT_OBJECTIVE))
+        set_base(b, larger(vector_dot(b->n, step, change) / (length * length), slope / 100));
+    if (b->dense && b->role != SECANT_WHOLE)
         update_rank_one(b, step, change);
     else if (b->dense)
         update_bfgs(b, step, change);

@@ -6,10 +6,14 @@
 #include "linalg/assembly.h"
 #include "linalg/kkt.h"
 
+/* A part of the Lagrangian's Hessian need not be positive definite where the whole is, so a dense
+ * one gets rank-one updates instead of BFGS. Without the objective, it starts from zero. */
+typedef enum { SECANT_WHOLE, SECANT_WITH_OBJECTIVE, SECANT_WITHOUT_OBJECTIVE } SecantRole;
+
 typedef struct {
     int n;
     const Units *units;
-    int partial; /* B stands beside an exact Hessian of the objective, so it starts from zero */
+    SecantRole role;
     long updates;
     double sigma;   /* before any update, and as the base of limited memory, B = sigma / unit^2 */
     double *dense;  /* the lower triangle, packed by rows; NULL with limited memory */
@@ -21,7 +25,7 @@ typedef struct {
 
 /* Returns 0 if the pool has no memory. */
 int quasi_newton_create(QuasiNewton *b, Pool *pool, int n, int limited_memory, const Units *units);
-void quasi_newton_reset(QuasiNewton *b, int partial);
+void quasi_newton_reset(QuasiNewton *b, SecantRole role);
 /* Learns from a step and the change of gradient along it, which is overwritten. */
 void quasi_newton_update(QuasiNewton *b, const double *step, double *change);
 /* Adds B: its sparse part to `matrix`, and its low-rank part to `hessian`. */

@@ -16,6 +16,8 @@
 #define SOFT_RHO TUNE(srho, 1e3)
 /* Products leave the barrier no interior, so GENCAN keeps such problems up to this size. */
 enum { MAX_PRODUCTS_ORDER = 1000 };
+/* Beyond this size, and far beyond the start, a variable has left for infinity. */
+static const double HUGE_VARIABLE = 1e20;
 /* A restart moves each variable by up to this share of its size. */
 static const double NUDGE = 0.1;
 /* Subproblems that may fail in a row, while other attempts are left and in the last. */
@@ -63,6 +65,9 @@ int attempts_begin(Outer *outer, const Start *start) {
     sub->best.filled = 0;
     if (evaluate_near(sub)) return sub->watch->halt ? sub->watch->halt : CAL_EVALUATION_ERROR;
     vector_copy(model->n, sub->point.x, outer->origin);
+    /* The objective's scale enters the stopping test, so only the same objective may inherit it. */
+    if (outer->recalled_gradient > 0 && fabs(sub->point.f) == outer->recalled_f) sub->largest_gradient = outer->recalled_gradient;
+    sub->farthest = larger(HUGE_VARIABLE, vector_max_norm(model->n, sub->point.x) / DBL_EPSILON);
     if (!start->keep_scaling) scaling_choose(sub, loop_headroom(INNER_GENCAN));
     if (!start->keep_scaling && sub->kkt) curvature_forget(&sub->curvature);
     if (sub->penalty.projects_pairs) {
@@ -118,7 +123,7 @@ static int choose_inner(Outer *outer) {
     if (TUNE(first, 0)) return (int)TUNE(first, 0);
     if (has_products(model) && model->n <= MAX_PRODUCTS_ORDER) return INNER_GENCAN;
     if (sub->curvature.secant.dense && TUNE(qngencan, 1)) return INNER_GENCAN;
-    if (model->n <= TUNE(smalln, 20) || !model->m || inequalities > TUNE(manyrows, 20) * model->n) return INNER_GENCAN;
+    if (model->n <= TUNE(smalln, 50) || !model->m || inequalities > TUNE(manyrows, 20) * model->n) return INNER_GENCAN;
     return !inequalities && !bounded && favours_iteration(sub) ? INNER_GENCAN : INNER_BARRIER;
 }
 
@@ -190,7 +195,7 @@ static int run_attempt(Outer *outer, const Attempt *attempt) {
     update_restart(outer, attempt->stiffness * (options->rho > 0 ? options->rho : rho));
     if (sub->uses_curvature) gencan_reset(&outer->gencan);
     outer->gencan.may_hand_over = attempt->may_hand_over;
-    if (optimality_measure(sub, DERIVE_Z)) return sub->watch->halt;
+    if (optimality_measure(sub, warm && sub->residuals.verdict == VERDICT_SOLVED ? KEEP_Z : DERIVE_Z)) return sub->watch->halt;
     double tolerance = interior ? TOLERANCE_PER_MU * mu : !options->adaptive ? sqrt(options->tol_optimality) : warm ? smaller(1e-2, sub->residuals.error / 10) : TUNE(tol0, 1e-2);
     return loop_run(outer, tolerance, attempt->patience);
 }
@@ -266,6 +271,7 @@ int attempts_solve(Outer *outer, const Start *start) {
     int status = attempts_begin(outer, start);
     if (status) return status;
     outer->was_descending = 0;
+    outer->findings = NO_FINDINGS;
     int first = choose_inner(outer), retries = sub->options->adaptive && !start->only_once, switches = retries && may_switch(outer);
     if (sub->watch->halt) return sub->watch->halt;
     if (start->y || sub->residuals.verdict == VERDICT_SOLVED) status = solve_warm(outer, first);
@@ -276,6 +282,6 @@ int attempts_solve(Outer *outer, const Start *start) {
     if (is_failure(status) && sub->best.residuals.verdict) status = CAL_SOLVED;
     if (is_failure(status) && has_feasible_record(sub)) status = CAL_STALLED;
     else if (is_failure(status) && !start->only_once) status = settle_infeasibility(outer, first, retries);
-    outer->multipliers_diverge = status == CAL_SOLVED && optimality_multipliers_diverge(sub, &sub->best);
+    outer->findings.multipliers_diverge = status == CAL_SOLVED && optimality_multipliers_diverge(sub, &sub->best);
     return status;
 }

@@ -1,5 +1,5 @@
 /* Cardinality: either treatment proposes a support, the smooth problem on that support gives a
- * point with exact zeros, and exchanges of one entry for another then look for a better support.
+ * point with exact zeros, and exchanges of one or two entries then look for a better support.
  * Only points that obey the cardinality are shown to the user or returned. */
 #include "base/vector.h"
 #include "base/tune.h"
@@ -18,7 +18,8 @@ typedef struct {
     unsigned char *support, *kept; /* n: being tried, and the incumbent's */
     double *x;
     Record incumbent, relaxed;
-    int status; /* of the incumbent */
+    int status;    /* of the incumbent */
+    double budget; /* exchanges that may still be tried */
 } Search;
 
 /* Leaves the selectors and their rows out of the problem. */
@@ -121,25 +122,43 @@ static void rank_exchanges(Search *search, int *entering, int *leaving) {
     rank_by_score(*leaving, search->leaving);
 }
 
-static int try_exchange(Search *search, int in, int out) {
+/* Swaps the entries of the given ranks, one pair or two. */
+static int try_exchange(Search *search, int pairs, const int *in_ranks, const int *out_ranks) {
     const Record *at = &search->incumbent;
+    if (search->budget-- <= 0 || !may_go_on(search)) return 0;
     memcpy(search->support, search->kept, search->set.n);
-    search->support[in] = 1;
-    search->support[out] = 0;
     vector_copy(search->model->n, at->point.x, search->x);
-    search->x[in] = copysign(at->point.x[out], search->set.lower[in] < 0 ? at->z[in] : 1);
-    search->x[out] = 0;
+    for (int k = 0; k < pairs; k++) {
+        int in = search->entering[in_ranks[k]].index, out = search->leaving[out_ranks[k]].index;
+        search->support[in] = 1;
+        search->support[out] = 0;
+        search->x[in] = copysign(at->point.x[out], search->set.lower[in] < 0 ? at->z[in] : 1);
+        search->x[out] = 0;
+    }
     return try_support(search, search->status == CAL_SOLVED ? at->y : NULL, 0);
 }
 
-/* Tries exchanges in the order of the sum of their two ranks, until one improves. */
-static int find_exchange(Search *search, double *budget) {
-    int entering, leaving;
+static int may_exchange(const Search *search) {
+    return search->budget > 0 && may_go_on(search);
+}
+
+/* Tries the second pair of a double exchange, among the ranks below those of the first. */
+static int find_second_pair(Search *search, int *in, int *out) {
+    for (out[1] = 0; out[1] < out[0]; out[1]++)
+        for (in[1] = 0; in[1] < in[0] && may_exchange(search); in[1]++)
+            if (try_exchange(search, 2, in, out)) return 1;
+    return 0;
+}
+
+/* Tries exchanges in the order of the sum of their ranks, until one improves. */
+static int find_exchange(Search *search, int pairs) {
+    int entering, leaving, in[2], out[2];
+    if (!search->incumbent.filled) return 0;
     rank_exchanges(search, &entering, &leaving);
-    for (int sum = 0; sum < entering + leaving - 1; sum++) {
-        for (int out = sum < entering ? 0 : sum - entering + 1; out <= sum && out < leaving; out++) {
-            if ((*budget)-- <= 0 || !may_go_on(search)) return 0;
-            if (try_exchange(search, search->entering[sum - out].index, search->leaving[out].index)) return 1;
+    for (int sum = 0; sum < entering + leaving - 1 && may_exchange(search); sum++) {
+        for (out[0] = sum < entering ? 0 : sum - entering + 1; out[0] <= sum && out[0] < leaving; out[0]++) {
+            in[0] = sum - out[0];
+            if (pairs == 1 ? try_exchange(search, 1, in, out) : find_second_pair(search, in, out)) return 1;
         }
     }
     return 0;
@@ -154,12 +173,13 @@ static int count_nonzeros(const Search *search, const double *x) {
 static void search_supports(Search *search, const Start *start) {
     Subproblem *sub = search->sub;
     int treatment = sub->options->cardinality;
-    double budget = sub->options->max_exchanges;
+    search->budget = sub->options->max_exchanges;
     if (start->y) try_support(search, start->y, 0);
     if (search->status != CAL_SOLVED && may_go_on(search)) {
         drop_selectors(search);
         int status = complementarity_solve(search->outer, &(Start){.x = start->x, .only_once = 1});
-        record_copy(search->model, sub->best.filled && status != CAL_UNBOUNDED ? &sub->best : &search->incumbent, &search->relaxed);
+        if (!sub->best.filled) return;
+        if (status != CAL_UNBOUNDED) record_copy(search->model, &sub->best, &search->relaxed);
         int is_sparse = status == CAL_SOLVED && count_nonzeros(search, sub->best.point.x) <= search->set.k;
         take_support(search, search->relaxed.point.x);
         if (may_go_on(search) && (is_sparse || treatment == CARDINALITY_AUTO)) try_support(search, NULL, 0);
@@ -169,7 +189,7 @@ static void search_supports(Search *search, const Start *start) {
         take_support(search, sub->best.filled ? sub->best.point.x : search->relaxed.point.x);
         if (may_go_on(search)) try_support(search, NULL, 0);
     }
-    while (find_exchange(search, &budget)) continue;
+    while (find_exchange(search, 1) || find_exchange(search, 2)) continue;
 }
 
 /* The second-order solve on the support. On it, M-stationarity is the KKT condition. */
@@ -184,7 +204,7 @@ static int conclude(Search *search) {
         record_copy(search->model, &sub->best, &search->incumbent);
         search->status = status;
     }
-    if (search->status == CAL_SOLVED && !search->model->problem->pair_count && !sub->derivative_free) search->outer->stationarity = 'M';
+    if (search->status == CAL_SOLVED && !search->model->problem->pair_count && !sub->derivative_free) search->outer->findings.stationarity = 'M';
     return search->status;
 }
 
@@ -199,10 +219,14 @@ static int solve(Search *search, const Start *start) {
     restrict_to(search, search->support);
     int status = attempts_begin(outer, &(Start){.x = search->x, .is_first = 1});
     if (sub->best.filled) adopt(search, CAL_STALLED);
-    if (status) return status;
+    if (sub->watch->halt) return status; /* zeros outside a function's domain are no reason to stop */
     outer->quiet = 1;
     sub->second_order = 0;
     search_supports(search, &given);
+    if (!search->incumbent.filled) {
+        sub->best.filled = 0;
+        return sub->watch->halt ? sub->watch->halt : sub->options->maxiter ? CAL_EVALUATION_ERROR : status;
+    }
     status = search->status == CAL_UNBOUNDED ? CAL_UNBOUNDED : may_go_on(search) ? conclude(search) : CAL_ITERATION_LIMIT;
     record_copy(search->model, &search->incumbent, &sub->best);
     return sub->watch->halt ? sub->watch->halt : status;

@@ -21,6 +21,7 @@ typedef struct {
     Record incumbent;
     int status;       /* of the incumbent */
     double zero_side; /* a scaled side below this counts as zero there */
+    Findings findings;
 } Mpcc;
 
 typedef enum { SIDE_ZERO, SIDE_NONNEGATIVE, SIDE_FREE } Side;
@@ -69,6 +70,7 @@ static int adopt(Mpcc *mpcc, int status, double allowance) {
     reformulation_weights(form, best->point.c, best->y, incumbent->y);
     if (form->product_row >= 0) vector_fill(mpcc->count, 0, incumbent->y + form->product_row);
     mpcc->status = status;
+    mpcc->findings = mpcc->outer->findings;
     return 1;
 }
 
@@ -105,6 +107,10 @@ static int solve_on_branch(Mpcc *mpcc, double allowance) {
     mpcc->outer->quiet = 1;
     int status = attempts_solve(mpcc->outer, &start);
     mpcc->outer->quiet = quiet;
+    if (status == CAL_UNBOUNDED) {
+        mpcc->incumbent.filled = 0;
+        adopt(mpcc, status, 0);
+    }
     return status == CAL_SOLVED && adopt(mpcc, status, allowance);
 }
 
@@ -169,7 +175,7 @@ static int classify(Mpcc *mpcc) {
     Subproblem *sub = mpcc->sub;
     int class = mpcc->status == CAL_SOLVED ? class_of(mpcc, mpcc->incumbent.y) : -1;
     int feasible = mpcc->incumbent.residuals.relative_violation <= ACCEPTABLE_FACTOR * sub->options->tol_feasibility;
-    if (class < 3 && feasible && !sub->derivative_free && !mpcc->model->project && !outer_use_inner(mpcc->outer, INNER_GENCAN)) {
+    if (class < 3 && feasible && mpcc->status != CAL_UNBOUNDED && !sub->derivative_free && !mpcc->model->project && !outer_use_inner(mpcc->outer, INNER_GENCAN)) {
         class = seek_multipliers(mpcc, class, 0, SIDE_ZERO, SIDE_ZERO);
         if (class >= 0) class = seek_multipliers(mpcc, class, 3, SIDE_NONNEGATIVE, SIDE_NONNEGATIVE);
         if (class >= 0) class = seek_multipliers(mpcc, class, 2, SIDE_ZERO, SIDE_FREE);
@@ -196,7 +202,8 @@ static int solve(Mpcc *mpcc, const Start *start, double *x0) {
     if (status != CAL_ITERATION_LIMIT) descend_over_branches(mpcc);
     int stationarity = classify(mpcc);
     record_copy(mpcc->model, &mpcc->incumbent, &sub->best);
-    mpcc->outer->stationarity = stationarity;
+    mpcc->outer->findings = mpcc->findings;
+    mpcc->outer->findings.stationarity = stationarity;
     return sub->watch->halt ? sub->watch->halt : status == CAL_ITERATION_LIMIT ? status : mpcc->status;
 }
 
@@ -204,7 +211,7 @@ int complementarity_solve(Outer *outer, const Start *start) {
     Model *model = outer->sub.model;
     if (!model->problem->pair_count) return attempts_solve(outer, start);
     Pool pool = {NULL, 0};
-    Mpcc mpcc = {outer, &outer->sub, model, model->problem->pairs, model->problem->pair_count, record_create(&pool, model), 0, ZERO_SIDE};
+    Mpcc mpcc = {outer, &outer->sub, model, model->problem->pairs, model->problem->pair_count, record_create(&pool, model), 0, ZERO_SIDE, outer->findings};
     double *x0 = pool_doubles(&pool, model->n);
     int status = pool.failed ? watch_out_of_memory(outer->sub.watch, "the complementarity pairs") : solve(&mpcc, start, x0);
     pool_free(&pool);

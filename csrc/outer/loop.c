@@ -66,7 +66,7 @@ static int accept_solution(Outer *outer, Run *run) {
     if (!sub->second_order || sub->derivative_free || sub->model->project) return CAL_SOLVED;
     if (!sub->uses_curvature && subproblem_require_newton(sub)) return sub->watch->halt;
     update_shifts(outer);
-    if (second_order_confirm(&outer->second_order, run->escapes < MAX_ESCAPES, &outer->min_eigenvalue, &outer->second_order_holds))
+    if (second_order_confirm(&outer->second_order, run->escapes < MAX_ESCAPES, &outer->findings.min_eigenvalue, &outer->findings.second_order))
         return resume_after_escape(outer, run);
     return sub->watch->halt ? sub->watch->halt : CAL_SOLVED;
 }
@@ -161,7 +161,7 @@ static int is_solved(const Outer *outer, const Run *run, InnerOutcome outcome) {
     if (outer->inner == INNER_CUSTOM && !run->iterations) return 0;
     if (sub->derivative_free && (outcome != INNER_CONVERGED || sub->tolerance > sub->options->tol_optimality)) return 0;
     if (sub->residuals.verdict == VERDICT_SOLVED) return 1;
-    return sub->residuals.verdict == VERDICT_ACCEPTABLE && (outcome == INNER_STALLED || run->unchanged >= 3);
+    return sub->residuals.verdict == VERDICT_ACCEPTABLE && run->unchanged >= (outcome == INNER_STALLED ? 1 : 3);
 }
 
 /* Decides whether the run is worth going on with. */
@@ -203,7 +203,7 @@ static void update_penalty(Outer *outer, Run *run, InnerOutcome outcome, double 
         if (slow) update_raise_rho(outer, options->gamma);
     } else if (outer->inner == INNER_BARRIER) {
         double wanted = outer->is_soft ? measure / (TUNE(starget, 1) * sub->tolerance) : measure * larger(1, TUNE(ry, 1) * sub->residuals.multiplier_size) / (TUNE(rtarget, 0.01) * sub->tolerance);
-        if (outcome == INNER_CONVERGED && !met) update_raise_rho(outer, clamp(wanted, 1, outer->is_soft ? TUNE(srise, 10) : TUNE(brise, 100)));
+        if (outcome == INNER_CONVERGED && !met) update_raise_rho(outer, clamp(wanted, run->stuck > 1 && wanted > 1 ? options->gamma : 1, outer->is_soft ? TUNE(srise, 10) : TUNE(brise, 100)));
     } else if (!met && outcome != INNER_EXHAUSTED && measure > (outer->inner == INNER_GENCAN ? TUNE(fast, 0.1) : options->tau) * run->measure) {
         update_raise_rho(outer, options->gamma * (run->slow > 2 ? options->gamma : 1));
     } else if (!met && outcome == INNER_EXHAUSTED && slow && !is_feasible(sub) && measure > sub->residuals.stationarity) {

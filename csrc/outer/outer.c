@@ -22,11 +22,10 @@ void outer_free(Outer *outer) {
 
 void outer_reset(Outer *outer) {
     Subproblem *sub = &outer->sub;
-    outer->iteration = outer->quiet = outer->stationarity = outer->multipliers_diverge = 0;
-    outer->rho = 0;
+    outer->iteration = outer->quiet = 0;
+    outer->rho = outer->recalled_gradient = 0;
     outer->inner = INNER_AUTO;
-    outer->min_eigenvalue = NAN;
-    outer->second_order_holds = -1;
+    outer->findings = NO_FINDINGS;
     outer->quadratic.regularization = (Regularization){0, 0, 0};
     sub->iterations = 0;
     sub->largest_gradient = 0;

@@ -10,6 +10,14 @@
 /* Up to this many variables, a Newton system costs about as little as an evaluation. */
 enum { SMALL_ORDER = 100 };
 
+/* What is known of an answer, beyond its residuals; see cal_result. */
+typedef struct {
+    double min_eigenvalue;
+    int second_order, stationarity, multipliers_diverge;
+} Findings;
+
+#define NO_FINDINGS ((Findings){NAN, -1, 0, 0})
+
 typedef struct {
     Pool pool;
     Subproblem sub;
@@ -26,13 +34,13 @@ typedef struct {
     double *row_violation, *row_product; /* m: at the last outer iterate, for rho_per_row */
     double *origin, *previous;           /* n: x at the start, and before the last subproblem */
 
+    double recalled_f, recalled_gradient; /* from a warm start: |f| and the largest gradient */
+
     int iteration;
     int quiet; /* a driver's auxiliary solve, which is neither counted nor shown */
     int is_soft; /* the barrier solver keeps rho as small as it can, which suits degenerate rows */
     int was_descending; /* a run gave up while its feasible iterates were still going down */
-    /* For the result: */
-    double min_eigenvalue;
-    int second_order_holds, stationarity, multipliers_diverge;
+    Findings findings;
 } Outer;
 
 /* Returns 0 if there is no memory; freeing is safe even so. `outer` must not move afterwards. */

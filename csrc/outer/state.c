@@ -3,7 +3,7 @@
 #include "base/vector.h"
 
 enum { FORMAT = 1 };
-enum { AT_FORMAT, AT_N, AT_M, AT_RHO, AT_F_UNIT, AT_LARGEST_GRADIENT, HEADER };
+enum { AT_FORMAT, AT_N, AT_M, AT_RHO, AT_F_UNIT, AT_F, AT_LARGEST_GRADIENT, HEADER };
 
 static size_t secant_length(const Subproblem *sub) {
     return sub->kkt && sub->curvature.secant.updates ? quasi_newton_dense_size(&sub->curvature.secant) : 0;
@@ -22,6 +22,7 @@ void state_save(const Outer *outer, double *state) {
     state[AT_M] = m;
     state[AT_RHO] = outer->rho;
     state[AT_F_UNIT] = sub->units.f;
+    state[AT_F] = fabs(sub->best.point.f);
     state[AT_LARGEST_GRADIENT] = sub->largest_gradient;
     vector_copy(n, sub->units.x, state + HEADER);
     vector_copy(m, sub->units.c, state + HEADER + n);
@@ -46,7 +47,8 @@ int state_load(Outer *outer, const double *state, size_t length) {
     outer->rho = state[AT_RHO];
     sub->units.f = state[AT_F_UNIT];
     sub->projection_step = 1 / sub->units.f;
-    sub->largest_gradient = state[AT_LARGEST_GRADIENT];
+    outer->recalled_f = state[AT_F];
+    outer->recalled_gradient = state[AT_LARGEST_GRADIENT];
     vector_copy(n, state + HEADER, sub->units.x);
     vector_copy(m, state + HEADER + n, sub->units.c);
     size_t rest = length - HEADER - n - m;
