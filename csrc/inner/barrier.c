@@ -9,6 +9,7 @@ static const double LARGEST_OFFCENTRE = 1e10;
 /* This many steps in a row below this length are a jam. */
 #define SHORT_STEP TUNE(short, 1e-3)
 #define MAX_SHORT_STEPS TUNE(shorts, 10)
+#define MAX_FILTER_RESETS TUNE(resets, 3)
 enum { MAX_CORRECTIONS = 4, PATIENCE = 5 };
 #define MAX_EXTENSIONS TUNE(exts, 16)
 
@@ -99,6 +100,24 @@ static int is_negligible(const Barrier *barrier) {
     return 1;
 }
 
+/* y'(c - s - r), scaled: with it, the objective becomes the Lagrangian. */
+static double priced_residual(const Barrier *barrier, const double *c, const double *v, const double *y) {
+    const Subproblem *sub = barrier->sub;
+    double sum = 0;
+    for (int i = 0; i < sub->model->m; i++) sum += sub->y[i] * barrier_residual(barrier, i, c, v, y);
+    return sum / sub->units.f;
+}
+
+/* Extensions are earned by steps that lower the Lagrangian about as fast as its slope promises. */
+static int earns_extensions(const Barrier *barrier, const Search *search, FilterEntry trial, double alpha) {
+    const Subproblem *sub = barrier->sub;
+    if (barrier->regularization.delta == 0) return 0;
+    double before = priced_residual(barrier, sub->point.c, barrier->v, sub->y);
+    double after = priced_residual(barrier, sub->trial.c, barrier->trial_v, barrier->trial_y);
+    double promised = alpha * (search->slope - before);
+    return promised < 0 && trial.objective + after - search->current.objective - before < TUNE(earn, 0.5) * promised;
+}
+
 /* Returns the length of the step taken, or 0. */
 static double line_search(Barrier *barrier) {
     Subproblem *sub = barrier->sub;
@@ -111,11 +130,17 @@ static double line_search(Barrier *barrier) {
     for (double alpha = longest; (alpha == longest || alpha >= shortest) && !sub->watch->halt; alpha /= 2) {
         FilterEntry trial = try_step(barrier, step, alpha);
         if (trial.residual == HUGE_VAL) continue;
+        /* Old entries can wall in a point that is merely worse than one the run has passed. */
+        if (alpha < longest * TUNE(wall, 0.05) && barrier->filter_resets < MAX_FILTER_RESETS && filter_blocks(&barrier->filter, trial, search.rounding)) {
+            barrier->filter_resets++;
+            filter_clear(&barrier->filter);
+            alpha = 2 * longest;
+            continue;
+        }
         int good = negligible || is_acceptable(barrier, &search, trial, alpha);
+        int earned = good && alpha == longest && earns_extensions(barrier, &search, trial, alpha);
         if (good ? !accept(barrier, step) : alpha < longest || !correct_for_curvature(barrier, &search, trial.residual)) continue;
         TRACE("      alpha %.1e longest %.1e dual %.1e theta %.1e delta %.1e size %.1e ext %d\n", alpha, longest, step->dual_reach, search.current.residual, barrier->regularization.delta, subproblem_step_size(sub, barrier->step.primal), barrier->extensions);
-        /* Extensions are earned by steps that do what their slope promised. */
-        int earned = good && alpha == longest && trial.objective < search.current.objective + TUNE(earn, 0.5) * alpha * search.slope && search.slope < 0;
         barrier->extensions = earned ? (int)smaller(2 * barrier->extensions + 1, MAX_EXTENSIONS) : barrier->extensions / (alpha == longest ? 2 : 8);
         return alpha;
     }
@@ -160,6 +185,7 @@ static int lower_mu(Barrier *barrier) {
 InnerOutcome barrier_solve(Barrier *barrier) {
     Subproblem *sub = barrier->sub;
     double least = HUGE_VAL;
+    barrier->filter_resets = 0;
     filter_clear(&barrier->filter);
     lower_mu(barrier);
     for (long k = 0, idle = 0;; k++, sub->iterations++) {

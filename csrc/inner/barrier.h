@@ -44,6 +44,7 @@ typedef struct {
     Regularization regularization;
     Filter filter;
     int short_steps; /* in a row */
+    int filter_resets; /* in this subproblem */
     int extensions;  /* how often the next regularized step may be extended */
 } Barrier;
 

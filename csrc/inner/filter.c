@@ -34,13 +34,18 @@ static int improves_on(FilterEntry entry, FilterEntry trial, double rounding) {
     return trial.residual < entry.residual || trial.objective <= entry.objective + rounding;
 }
 
+int filter_blocks(const Filter *filter, FilterEntry trial, double rounding) {
+    for (int k = 0; k < filter->count; k++)
+        if (!improves_on(filter->entries[k], trial, rounding)) return 1;
+    return 0;
+}
+
 int filter_accepts(Filter *filter, FilterEntry current, FilterEntry trial, double alpha, double slope, double rounding) {
     FilterEntry margin = {(1 - RESIDUAL_MARGIN) * current.residual, current.objective - OBJECTIVE_MARGIN * current.residual};
     if (!(trial.residual <= filter->largest_residual) || !isfinite(trial.objective)) return 0;
     /* Less residual does not excuse an objective that leaps by orders of magnitude. */
     if (trial.objective - current.objective > 1e5 * larger(10, fabs(current.objective))) return 0;
-    for (int k = 0; k < filter->count; k++)
-        if (!improves_on(filter->entries[k], trial, rounding)) return 0;
+    if (filter_blocks(filter, trial, rounding)) return 0;
     int on_objective = slope < 0 && alpha * pow(-slope, SLOPE_POWER) > pow(current.residual, RESIDUAL_POWER);
     int decreases = trial.objective <= current.objective + SUFFICIENT_DECREASE * alpha * slope + rounding;
     if (on_objective && (decreases || current.residual <= filter->small_residual)) return decreases;

@@ -17,6 +17,8 @@ typedef struct {
 /* Empties the filter, and takes its scale from the residual at the start. */
 void filter_start(Filter *filter, double residual);
 void filter_clear(Filter *filter);
+/* Whether an entry of the filter forbids `trial`. */
+int filter_blocks(const Filter *filter, FilterEntry trial, double rounding);
 /* Whether to accept `trial`, a step of length alpha from `current` along a direction in which the
  * objective has the given slope; values within `rounding` count as equal. On acceptance, the filter
  * gains `current` unless the step did its work on the objective. */

@@ -231,7 +231,8 @@ static void measure(Subproblem *sub, BoundMultipliers multipliers) {
     if (!sub->derivative_free) measure_variables(sub, &gaps);
     measure_rows(sub, &gaps);
     r->complementarity = gaps.reported;
-    r->error = larger(larger(r->stationarity, r->infeasibility), gaps.largest / sub->units.f);
+    r->primal_error = larger(r->infeasibility, gaps.largest / sub->units.f);
+    r->error = larger(r->stationarity, r->primal_error);
     r->verdict = judge(sub, &gaps);
 }
 
@@ -261,7 +262,7 @@ int optimality_measure(Subproblem *sub, BoundMultipliers multipliers) {
         measure(sub, multipliers);
     }
     keep_if_best(sub);
-    if (model->m) sub->multiplier_trail[decade_of(r->error)] = vector_max_norm(model->m, sub->y);
+    if (model->m) sub->multiplier_trail[decade_of(r->primal_error)] = vector_max_norm(model->m, sub->y);
     return sub->watch->halt ? CAL_ABORT : CAL_OK;
 }
 
@@ -271,7 +272,7 @@ int optimality_multipliers_diverge(const Subproblem *sub, const Record *solution
     double size = vector_max_norm(model->m, solution->y), pull = 0;
     for (int i = 0; i < model->m; i++) pull = larger(fabs(solution->y[i]) * larger(1, sub->units.c[i]), pull);
     if (!(pull > 10 * larger(vector_max_norm(model->n, solution->gradient), optimality_gradient_floor(sub)))) return 0;
-    for (int decade = decade_of(solution->residuals.error) - 3; decade >= 2; decade--)
-        if (sub->multiplier_trail[decade] > 0) return size > 4 * sub->multiplier_trail[decade];
+    for (int decade = decade_of(solution->residuals.primal_error) - 3; decade >= 2; decade--)
+        if (sub->multiplier_trail[decade] > 0) return size > 3 * sub->multiplier_trail[decade];
     return 0;
 }

@@ -20,7 +20,8 @@ typedef enum {
 typedef struct {
     double violation, optimality, complementarity; /* in the user's units */
     double relative_violation;   /* each row over max(1, the limit that it misses) */
-    double infeasibility, stationarity, error; /* scaled; `error` is the largest of all three */
+    double infeasibility, stationarity; /* scaled */
+    double primal_error, error; /* scaled: the larger of infeasibility and complementarity; of all three */
     double multiplier_size;      /* scaled */
     Verdict verdict;
 } Residuals;
@@ -57,7 +58,7 @@ typedef struct cal_subproblem {
     double projection_step; /* the t of  P(x - t gradient),  when Omega is not a box */
     Residuals residuals;
     Record best;
-    double multiplier_trail[ERROR_DECADES]; /* the last |y| at an error of about 10^-k */
+    double multiplier_trail[ERROR_DECADES]; /* the last |y| at a primal error of about 10^-k */
     double *scratch[2]; /* n each */
 
     /* A subproblem is solved when its scaled projected gradient is below `tolerance`, or below both

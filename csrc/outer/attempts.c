@@ -12,7 +12,7 @@
 #define FIRST_MU TUNE(mu0, 0.1)
 #define COLD_MARGIN TUNE(margin, 1e-2)
 /* With this rho the barrier's steps are nearly those of an interior method on the problem itself. */
-#define STIFF_RHO TUNE(brho, 1e10)
+#define STIFF_RHO TUNE(brho, 1e9)
 #define SOFT_RHO TUNE(srho, 1e3)
 /* Products leave the barrier no interior, so GENCAN keeps such problems up to this size. */
 enum { MAX_PRODUCTS_ORDER = 1000 };
