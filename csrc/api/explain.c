@@ -22,7 +22,8 @@ static void name_violated_rows(const Subproblem *sub, char *message) {
         }
         if (named[count] < 0) return;
         const Block *block = problem_block_of_row(model->problem, named[count]);
-        message_append(message, "%s%s row %d (by %.3g)", count ? ", " : " Most violated: ", block->name,
+        message_append(message, "%s%s row %d (by %.3g)",
+                       count ? ", " : " Most violated: ", block->name,
                        named[count] - block->first_row, worst);
     }
 }
@@ -40,40 +41,51 @@ static void explain_solution(const cal_result *result, char *message) {
     if (result->multipliers_diverge)
         message_append(message, " The multipliers diverge: the point is AKKT but may not be KKT, "
                                 "because the active constraints are degenerate there.");
-    if (result->second_order == 0) message_append(message, " The weak second-order condition fails.");
+    if (result->second_order == 0)
+        message_append(message, " The weak second-order condition fails.");
 }
 
 static void explain_stall(const Subproblem *sub, const cal_result *result, char *message) {
-    message_set(message, "Stalled: no step makes progress, at violation %.2g and optimality %.2g.", result->violation, result->optimality);
+    message_set(message, "Stalled: no step makes progress, at violation %.2g and optimality %.2g.",
+                result->violation, result->optimality);
     if (gives_derivatives(sub->model->problem) && !sub->derivative_free)
-        message_append(message, " A wrong derivative looks like this: test yours with cal.check_derivatives.");
+        message_append(
+            message, " A wrong derivative looks like this: test yours with cal.check_derivatives.");
     message_append(message, " The functions may also be noisy or not smooth.");
-    if (result->violation > ACCEPTABLE_FACTOR * sub->options->tol_feasibility) name_violated_rows(sub, message);
+    if (result->violation > ACCEPTABLE_FACTOR * sub->options->tol_feasibility)
+        name_violated_rows(sub, message);
 }
 
 static void explain_evaluation_error(const Subproblem *sub, char *message) {
     const Gate *gate = &sub->model->gate;
     const char *where = sub->best.filled ? "at points that the run cannot avoid" : "at the start";
     if (gate->culprit < 0)
-        message_set(message, "Evaluation error: the projection is NaN, infinite or undefined %s.", where);
+        message_set(message, "Evaluation error: the projection is NaN, infinite or undefined %s.",
+                    where);
     else
         message_set(message, "Evaluation error: the %s of %s is NaN, infinite or undefined %s.",
-                    gate->culprit_part ? gate->culprit_part : "barrier", gate->problem->blocks[gate->culprit].name, where);
+                    gate->culprit_part ? gate->culprit_part : "barrier",
+                    gate->problem->blocks[gate->culprit].name, where);
 }
 
 void explain(const Outer *outer, const cal_result *result, char *message) {
-    static const char *const LIMITS[] = {"Iteration limit (maxiter)", "Evaluation limit (maxfev)", "Time limit (max_time)"};
+    static const char *const LIMITS[] = {"Iteration limit (maxiter)", "Evaluation limit (maxfev)",
+                                         "Time limit (max_time)"};
     const Subproblem *sub = &outer->sub;
     switch (result->status) {
     case CAL_SOLVED:
         explain_solution(result, message);
         break;
     case CAL_INFEASIBLE:
-        message_set(message, "Infeasible: no nearby point violates the constraints less, though a distant one might.");
+        message_set(message, "Infeasible: no nearby point violates the constraints less, though a "
+                             "distant one might.");
         name_violated_rows(sub, message);
         break;
     case CAL_UNBOUNDED:
-        message_set(message, "Unbounded: the objective keeps falling over feasible points, and has reached %.3g.", result->f);
+        message_set(
+            message,
+            "Unbounded: the objective keeps falling over feasible points, and has reached %.3g.",
+            result->f);
         break;
     case CAL_STALLED:
         explain_stall(sub, result, message);
@@ -85,6 +97,7 @@ void explain(const Outer *outer, const cal_result *result, char *message) {
         explain_evaluation_error(sub, message);
         break;
     default:
-        message_set(message, "%s reached; this is the best point so far.", LIMITS[result->status - CAL_ITERATION_LIMIT]);
+        message_set(message, "%s reached; this is the best point so far.",
+                    LIMITS[result->status - CAL_ITERATION_LIMIT]);
     }
 }

@@ -12,17 +12,24 @@ static int has_cardinality(const Problem *problem) {
 
 static int check_cardinality(const Problem *problem, char *message) {
     int forced = 0;
-    if (problem->project) return message_refuse(message, "a cardinality constraint cannot be combined with a lower-level set");
+    if (problem->project)
+        return message_refuse(message,
+                              "a cardinality constraint cannot be combined with a lower-level set");
     for (int j = 0; j < problem->n; j++) forced += problem->lower[j] > 0 || problem->upper[j] < 0;
     if (forced <= problem->cardinality) return CAL_OK;
-    return message_refuse(message, "the bounds keep %d variables from zero, but the cardinality constraint allows only %d", forced, problem->cardinality);
+    return message_refuse(
+        message,
+        "the bounds keep %d variables from zero, but the cardinality constraint allows only %d",
+        forced, problem->cardinality);
 }
 
 static int check_barrier_method(const Problem *problem, char *message) {
     for (int i = 0; i < problem->m; i++) {
         if (problem->row_lower[i] < problem->row_upper[i]) continue;
         const Block *block = problem_block_of_row(problem, i);
-        return message_refuse(message, "method 'barrier' cannot handle an equality, and %s row %d is one", block->name, i - block->first_row);
+        return message_refuse(message,
+                              "method 'barrier' cannot handle an equality, and %s row %d is one",
+                              block->name, i - block->first_row);
     }
     return CAL_OK;
 }
@@ -32,20 +39,28 @@ static int check_combination(cal_solver *solver) {
     const Options *options = &solver->options;
     char *message = solver->watch.message;
     int classical = options->method != METHOD_ALGENCAN, hooked = solver->watch.hooks.inner != NULL;
-    int extended = options->method == METHOD_EXACT_PENALTY || (has_cardinality(problem) && options->cardinality == CARDINALITY_RELAXATION);
-    if (options->mu_min > options->mu_max) return message_refuse(message, "option 'mu_min' exceeds 'mu_max'");
+    int extended = options->method == METHOD_EXACT_PENALTY ||
+                   (has_cardinality(problem) && options->cardinality == CARDINALITY_RELAXATION);
+    if (options->mu_min > options->mu_max)
+        return message_refuse(message, "option 'mu_min' exceeds 'mu_max'");
     if (classical && (problem->pair_count || has_cardinality(problem)))
-        return message_refuse(message, "complementarity and cardinality constraints need method 'algencan'");
-    if (classical && options->penalty != PENALTY_PHR) return message_refuse(message, "option 'penalty' needs method 'algencan'");
+        return message_refuse(message,
+                              "complementarity and cardinality constraints need method 'algencan'");
+    if (classical && options->penalty != PENALTY_PHR)
+        return message_refuse(message, "option 'penalty' needs method 'algencan'");
     if (options->inner == INNER_BARRIER && (classical || options->penalty != PENALTY_PHR))
         return message_refuse(message, "inner 'barrier' needs method 'algencan' and penalty 'phr'");
     if (problem->project && !hooked && options->inner != INNER_AUTO && options->inner != INNER_SPG)
         return message_refuse(message, "a lower-level set needs inner 'spg'");
-    if (options->second_order && (problem->project || (hooked && solver->watch.hooks.derivative_free)))
-        return message_refuse(message, "option 'second_order' needs derivatives and no lower-level set");
+    if (options->second_order &&
+        (problem->project || (hooked && solver->watch.hooks.derivative_free)))
+        return message_refuse(message,
+                              "option 'second_order' needs derivatives and no lower-level set");
     if (extended && (problem->project || hooked))
-        return message_refuse(message, "method 'exact-penalty' and cardinality 'relaxation' add variables, so they cannot be "
-                                       "combined with a lower-level set or with your own inner solver");
+        return message_refuse(
+            message,
+            "method 'exact-penalty' and cardinality 'relaxation' add variables, so they cannot be "
+            "combined with a lower-level set or with your own inner solver");
     if (has_cardinality(problem)) return check_cardinality(problem, message);
     return options->method == METHOD_BARRIER ? check_barrier_method(problem, message) : CAL_OK;
 }
@@ -54,8 +69,10 @@ static int check_start(cal_solver *solver, const double *x, const cal_warm_start
     const Problem *problem = &solver->problem;
     for (int j = 0; j < problem->n; j++)
         if (!isfinite(x[j])) return message_refuse(solver->watch.message, "x0[%d] is %g", j, x[j]);
-    if ((warm->y && !vector_is_finite(problem->m, warm->y)) || (warm->z && !vector_is_finite(problem->n, warm->z)))
-        return message_refuse(solver->watch.message, "warm_start has a multiplier that is not finite");
+    if ((warm->y && !vector_is_finite(problem->m, warm->y)) ||
+        (warm->z && !vector_is_finite(problem->n, warm->z)))
+        return message_refuse(solver->watch.message,
+                              "warm_start has a multiplier that is not finite");
     return CAL_OK;
 }
 
@@ -90,7 +107,8 @@ static int run(cal_solver *solver, const double *x, const cal_warm_start *warm, 
     start.y = extend(warm->y, problem->m, model->m, sub->y);
     start.z = extend(warm->z, problem->n, model->n, sub->z);
     if (is_warm && !problem->m) start.y = extend(x, 0, model->m, sub->y);
-    start.keep_scaling = start.y && solver->options.scaling && state_load(outer, warm->state, warm->state_length);
+    start.keep_scaling =
+        start.y && solver->options.scaling && state_load(outer, warm->state, warm->state_length);
     if (solver->watch.halt) return solver->watch.halt;
     if (has_cardinality(problem)) return cardinality_solve(outer, &start);
     if (solver->options.method == METHOD_EXACT_PENALTY) return exact_penalty_solve(outer, &start);
@@ -129,7 +147,8 @@ static void describe(cal_solver *solver, cal_result *result) {
     int solved = result->status == CAL_SOLVED;
     result->rows = model->problem->m;
     result->f = reformulation_user_f(&model->form, best->point.x, best->point.f);
-    for (int i = 0; i < result->rows; i++) sub->trial.c[i] = reformulation_user_c(&model->form, best->point.x, best->point.c, i);
+    for (int i = 0; i < result->rows; i++)
+        sub->trial.c[i] = reformulation_user_c(&model->form, best->point.x, best->point.c, i);
     if (sub->derivative_free) vector_fill(model->n, NAN, best->gradient);
     result->c = sub->trial.c;
     result->gradient = best->gradient;
@@ -156,15 +175,18 @@ static void describe(cal_solver *solver, cal_result *result) {
 }
 
 static int refuse_infeasible_start(cal_solver *solver) {
-    return message_refuse(solver->watch.message, "method 'barrier' needs a strictly feasible x0, but %s is on or beyond a limit there",
-                          solver->problem.blocks[solver->model.gate.culprit].name);
+    return message_refuse(
+        solver->watch.message,
+        "method 'barrier' needs a strictly feasible x0, but %s is on or beyond a limit there",
+        solver->problem.blocks[solver->model.gate.culprit].name);
 }
 
 static int solve(cal_solver *solver, double *x, const cal_warm_start *warm_start, cal_result *out) {
     Subproblem *sub = &solver->outer.sub;
     cal_warm_start warm = {.size = 0};
     if (!x || !out || out->size < sizeof out->size)
-        return message_refuse(solver->watch.message, "x and result must not be NULL, and result needs its size");
+        return message_refuse(solver->watch.message,
+                              "x and result must not be NULL, and result needs its size");
     if (warm_start) copy_tagged(&warm, sizeof warm, warm_start);
     watch_start(&solver->watch, solver->options.max_time);
     int code = check_combination(solver);
@@ -174,10 +196,13 @@ static int solve(cal_solver *solver, double *x, const cal_warm_start *warm_start
     cal_result result = {.status = run(solver, x, &warm, warm_start != NULL)};
     if (solver->watch.halt) result.status = solver->watch.halt;
     if (result.status < 0) return result.status;
-    if (result.status == CAL_EVALUATION_ERROR && !sub->best.filled && !solver->model.gate.culprit_part) return refuse_infeasible_start(solver);
+    if (result.status == CAL_EVALUATION_ERROR && !sub->best.filled &&
+        !solver->model.gate.culprit_part)
+        return refuse_infeasible_start(solver);
     if (!sub->best.filled) record_bare_start(sub);
     /* The units of a failed run are not worth keeping. */
-    int failed = result.status == CAL_INFEASIBLE || result.status == CAL_STALLED || !sub->best.filled;
+    int failed =
+        result.status == CAL_INFEASIBLE || result.status == CAL_STALLED || !sub->best.filled;
     if (!failed && save_state(solver, &result)) return CAL_ERROR_MEMORY;
     describe(solver, &result);
     report_line(&solver->watch, result.message);
@@ -190,6 +215,7 @@ int cal_solve(cal_solver *solver, double *x, const cal_warm_start *warm_start, c
     int code = solver_claim(solver);
     if (code) return code;
     code = solve(solver, x, warm_start, result);
-    if (code == CAL_ERROR_MEMORY || code == CAL_ERROR_SIZE) solver_drop_workspace(solver); /* it may be half built */
+    if (code == CAL_ERROR_MEMORY || code == CAL_ERROR_SIZE)
+        solver_drop_workspace(solver); /* it may be half built */
     return solver_release(solver, code);
 }

@@ -52,27 +52,37 @@ static int changed(cal_solver *solver, int code) {
 int cal_add_constraint(cal_solver *solver, const cal_function *function, const double *lower,
                        const double *upper) {
     int error = solver_claim(solver);
-    return error ? error : changed(solver, problem_add_rows(&solver->problem, function, lower, upper, solver->watch.message));
+    return error ? error
+                 : changed(solver, problem_add_rows(&solver->problem, function, lower, upper,
+                                                    solver->watch.message));
 }
 
 int cal_add_complementarity(cal_solver *solver, const cal_function *g, const cal_function *h) {
     int error = solver_claim(solver);
-    return error ? error : changed(solver, problem_add_pairs(&solver->problem, g, h, solver->watch.message));
+    return error
+               ? error
+               : changed(solver, problem_add_pairs(&solver->problem, g, h, solver->watch.message));
 }
 
 int cal_set_cardinality(cal_solver *solver, int k) {
     int error = solver_claim(solver);
-    return error ? error : changed(solver, problem_set_cardinality(&solver->problem, k, solver->watch.message));
+    return error ? error
+                 : changed(solver,
+                           problem_set_cardinality(&solver->problem, k, solver->watch.message));
 }
 
 int cal_set_projection(cal_solver *solver, int (*project)(double *x, void *user), void *user) {
     int error = solver_claim(solver);
-    return error ? error : changed(solver, problem_set_projection(&solver->problem, project, user, solver->watch.message));
+    return error ? error
+                 : changed(solver, problem_set_projection(&solver->problem, project, user,
+                                                          solver->watch.message));
 }
 
 int cal_set_factors(cal_solver *solver, int count, const int *sizes) {
     int error = solver_claim(solver);
-    return error ? error : changed(solver, problem_set_factors(&solver->problem, count, sizes, solver->watch.message));
+    return error ? error
+                 : changed(solver, problem_set_factors(&solver->problem, count, sizes,
+                                                       solver->watch.message));
 }
 
 int cal_set_hooks(cal_solver *solver, const cal_hooks *hooks) {
@@ -85,12 +95,16 @@ int cal_set_hooks(cal_solver *solver, const cal_hooks *hooks) {
 
 int cal_set_option(cal_solver *solver, const char *name, double value) {
     int error = solver_claim(solver);
-    return error ? error : solver_release(solver, options_set_number(&solver->options, name, value, solver->watch.message));
+    return error ? error
+                 : solver_release(solver, options_set_number(&solver->options, name, value,
+                                                             solver->watch.message));
 }
 
 int cal_set_choice(cal_solver *solver, const char *name, const char *value) {
     int error = solver_claim(solver);
-    return error ? error : changed(solver, options_set_choice(&solver->options, name, value, solver->watch.message));
+    return error ? error
+                 : changed(solver, options_set_choice(&solver->options, name, value,
+                                                      solver->watch.message));
 }
 
 int cal_describe_option(int index, cal_option_info *info) {

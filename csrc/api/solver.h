@@ -15,7 +15,7 @@ struct cal_solver {
     int is_stale;      /* and no longer fit the problem or the options */
     Model model;
     Outer outer;
-    double *state;              /* these two belong to the last result */
+    double *state; /* these two belong to the last result */
     char message[MESSAGE_SIZE];
 };
 

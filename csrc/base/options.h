@@ -27,6 +27,11 @@ typedef struct {
 #undef CHOICE
 } Options;
 
+/* The quadratic penalty and the barrier method keep no estimates of the multipliers. */
+static inline int method_has_no_shifts(const Options *options) {
+    return options->method == METHOD_PENALTY || options->method == METHOD_BARRIER;
+}
+
 void options_set_defaults(Options *options);
 /* Both return CAL_OK, or CAL_ERROR_ARGUMENT with the cause in `message`, of MESSAGE_SIZE bytes. */
 int options_set_number(Options *options, const char *name, double value, char *message);

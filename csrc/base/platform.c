@@ -3,7 +3,6 @@
 #endif
 
 #include "base/platform.h"
-#include "base/tune.h"
 
 #ifdef _WIN32
 #include <windows.h>
@@ -28,7 +27,7 @@ long flag_read(Flag *flag) {
 
 double platform_seconds(void) {
     struct timespec now;
-    clock_gettime(TUNE(cpu, 0) ? CLOCK_THREAD_CPUTIME_ID : CLOCK_MONOTONIC, &now);
+    clock_gettime(CLOCK_MONOTONIC, &now);
     return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
 }
 

@@ -105,7 +105,8 @@ typedef struct cal_hooks {
      * cal_subproblem_evaluate gives, to about `tolerance`. CAL_UNDEFINED: it did not converge. */
     int (*inner)(cal_subproblem *subproblem, double *x, double tolerance, void *user);
     /* With `inner`. Nonzero: cal itself takes no derivative and no difference, and trusts `inner`
-     * for optimality. Zero: GENCAN or SPG refines each answer, and the usual stopping test applies. */
+     * for optimality. Zero: GENCAN or SPG refines each answer, and the usual stopping test applies.
+     */
     int derivative_free;
 } cal_hooks;
 
@@ -145,7 +146,7 @@ typedef struct cal_warm_start {
 typedef struct cal_option_info {
     size_t size;
     const char *name, *meaning, *choices;
-    const char *kind;                /* "real", "integer", "flag" or "choice" */
+    const char *kind;               /* "real", "integer", "flag" or "choice" */
     double value, minimum, maximum; /* the default (for a choice, its position) and the range */
 } cal_option_info;
 

@@ -1,17 +1,22 @@
 /* The iterations and the line search of the barrier solver. */
 #include "base/vector.h"
-#include "base/tune.h"
 #include "inner/barrier_step.h"
 #include "inner/optimality.h"
 
 /* Multipliers of limits stay within this factor of their central values. */
 static const double LARGEST_OFFCENTRE = 1e10;
 /* This many steps in a row below this length are a jam. */
-#define SHORT_STEP TUNE(short, 1e-3)
-#define MAX_SHORT_STEPS TUNE(shorts, 10)
-#define MAX_FILTER_RESETS TUNE(resets, 3)
+static const double SHORT_STEP = 1e-3;
+enum { MAX_SHORT_STEPS = 10 };
+enum { MAX_FILTER_RESETS = 3 };
 enum { MAX_CORRECTIONS = 4, PATIENCE = 5 };
-#define MAX_EXTENSIONS TUNE(exts, 16)
+enum { MAX_EXTENSIONS = 16 };
+/* The filter is cleared if it still forbids a step of this share of the longest. */
+static const double WALLED_IN = 0.05;
+/* From stage to stage, the scaled mu falls by this factor or to this power. */
+static const double MU_FACTOR = 0.2, MU_POWER = 1.5;
+/* Below this scaled violation, a smaller rho cannot help a search that has failed. */
+static const double JAM_INFEASIBILITY = 1e-8;
 
 /* The sum of -log(slack) and of the drift terms. Slacks are multiplied up between logarithms. */
 static double barrier_sum(const Barrier *barrier, const double *v) {
@@ -28,7 +33,8 @@ static double barrier_sum(const Barrier *barrier, const double *v) {
 }
 
 /* The scaled residual and objective of the barrier problem. */
-static FilterEntry merit(const Barrier *barrier, const Point *point, const double *v, const double *y) {
+static FilterEntry merit(const Barrier *barrier, const Point *point, const double *v,
+                         const double *y) {
     const Subproblem *sub = barrier->sub;
     FilterEntry entry = {0, 0};
     for (int i = 0; i < sub->model->m; i++) {
@@ -36,18 +42,21 @@ static FilterEntry merit(const Barrier *barrier, const Point *point, const doubl
         entry.residual += fabs(barrier_residual(barrier, i, point->c, v, y)) / sub->units.c[i];
         entry.objective += (y[i] - shift) * (y[i] + shift) / (2 * sub->penalty.rho[i]);
     }
-    entry.objective = (entry.objective + point->f + barrier->mu * barrier_sum(barrier, v)) / sub->units.f;
+    entry.objective =
+        (entry.objective + point->f + barrier->mu * barrier_sum(barrier, v)) / sub->units.f;
     return entry;
 }
 
 /* Evaluates the point at alpha along a step. Its merit is infinite if that fails. */
 static FilterEntry try_step(Barrier *barrier, const BarrierStep *step, double alpha) {
     Subproblem *sub = barrier->sub;
-    for (int k = 0; k < barrier->length; k++) barrier->trial_v[k] = barrier->v[k] + alpha * step->primal[k];
+    for (int k = 0; k < barrier->length; k++)
+        barrier->trial_v[k] = barrier->v[k] + alpha * step->primal[k];
     for (int i = 0; i < sub->model->m; i++) barrier->trial_y[i] = sub->y[i] + alpha * step->y[i];
     barrier_keep_inside(barrier, barrier->trial_v);
     vector_copy(sub->model->n, barrier->trial_v, sub->trial.x);
-    if (watch_poll(sub->watch) || model_values(sub->model, &sub->trial)) return (FilterEntry){HUGE_VAL, HUGE_VAL};
+    if (watch_poll(sub->watch) || model_values(sub->model, &sub->trial))
+        return (FilterEntry){HUGE_VAL, HUGE_VAL};
     return merit(barrier, &sub->trial, barrier->trial_v, barrier->trial_y);
 }
 
@@ -61,7 +70,8 @@ static int accept(Barrier *barrier, const BarrierStep *step) {
     for (int k = 0; k < barrier->limit_count; k++) {
         Limit *l = barrier->limits + k;
         double central = barrier->mu / limit_slack(l, barrier->v);
-        l->z = clamp(l->z + step->dual_reach * step->z[k], central * (1 / LARGEST_OFFCENTRE), central * LARGEST_OFFCENTRE);
+        l->z = clamp(l->z + step->dual_reach * step->z[k], central * (1 / LARGEST_OFFCENTRE),
+                     central * LARGEST_OFFCENTRE);
     }
     return 1;
 }
@@ -72,23 +82,28 @@ typedef struct {
 } Search;
 
 static int is_acceptable(Barrier *barrier, const Search *search, FilterEntry trial, double alpha) {
-    return filter_accepts(&barrier->filter, search->current, trial, alpha, search->slope, search->rounding);
+    return filter_accepts(&barrier->filter, search->current, trial, alpha, search->slope,
+                          search->rounding);
 }
 
 /* Adds the residual left at the trial point to what the step must remove, while that helps. */
 static int correct_for_curvature(Barrier *barrier, const Search *search, double left) {
     Subproblem *sub = barrier->sub;
     double alpha = barrier->step.primal_reach;
-    if (!sub->options->second_order_correction || left < search->current.residual || left == 0) return 0;
+    if (!sub->options->second_order_correction || left < search->current.residual || left == 0)
+        return 0;
     vector_copy(sub->model->m, barrier->residual, barrier->target);
     for (int k = 0; k < MAX_CORRECTIONS; k++) {
         for (int i = 0; i < sub->model->m; i++)
-            barrier->target[i] = alpha * barrier->target[i] + barrier_residual(barrier, i, sub->trial.c, barrier->trial_v, barrier->trial_y);
+            barrier->target[i] =
+                alpha * barrier->target[i] +
+                barrier_residual(barrier, i, sub->trial.c, barrier->trial_v, barrier->trial_y);
         if (!barrier_correct_step(barrier)) return 0;
         alpha = barrier->other.primal_reach;
         FilterEntry trial = try_step(barrier, &barrier->other, alpha);
-        if (is_acceptable(barrier, search, trial, barrier->step.primal_reach)) return accept(barrier, &barrier->other);
-        if (!(trial.residual < TUNE(socgain, 0.99) * left)) return 0;
+        if (is_acceptable(barrier, search, trial, barrier->step.primal_reach))
+            return accept(barrier, &barrier->other);
+        if (!(trial.residual < 0.99 * left)) return 0;
         left = trial.residual;
     }
     return 0;
@@ -96,42 +111,54 @@ static int correct_for_curvature(Barrier *barrier, const Search *search, double 
 
 static int is_negligible(const Barrier *barrier) {
     for (int k = 0; k < barrier->length; k++)
-        if (fabs(barrier->step.primal[k]) > 16 * DBL_EPSILON * (barrier->unit[k] + fabs(barrier->v[k]))) return 0;
+        if (fabs(barrier->step.primal[k]) >
+            16 * DBL_EPSILON * (barrier->unit[k] + fabs(barrier->v[k])))
+            return 0;
     return 1;
 }
 
 /* y'(c - s - r), scaled: with it, the objective becomes the Lagrangian. */
-static double priced_residual(const Barrier *barrier, const double *c, const double *v, const double *y) {
+static double priced_residual(const Barrier *barrier, const double *c, const double *v,
+                              const double *y) {
     const Subproblem *sub = barrier->sub;
     double sum = 0;
-    for (int i = 0; i < sub->model->m; i++) sum += sub->y[i] * barrier_residual(barrier, i, c, v, y);
+    for (int i = 0; i < sub->model->m; i++)
+        sum += sub->y[i] * barrier_residual(barrier, i, c, v, y);
     return sum / sub->units.f;
 }
 
 /* Extensions are earned by steps that lower the Lagrangian about as fast as its slope promises. */
-static int earns_extensions(const Barrier *barrier, const Search *search, FilterEntry trial, double alpha) {
+static int earns_extensions(const Barrier *barrier, const Search *search, FilterEntry trial,
+                            double alpha) {
     const Subproblem *sub = barrier->sub;
     if (barrier->regularization.delta == 0) return 0;
     double before = priced_residual(barrier, sub->point.c, barrier->v, sub->y);
     double after = priced_residual(barrier, sub->trial.c, barrier->trial_v, barrier->trial_y);
     double promised = alpha * (search->slope - before);
-    return promised < 0 && trial.objective + after - search->current.objective - before < TUNE(earn, 0.5) * promised;
+    return promised < 0 &&
+           trial.objective + after - search->current.objective - before < promised / 2;
 }
 
 /* Returns the length of the step taken, or 0. */
 static double line_search(Barrier *barrier) {
     Subproblem *sub = barrier->sub;
     const BarrierStep *step = &barrier->step;
-    Search search = {merit(barrier, &sub->point, barrier->v, sub->y), barrier_slope(barrier, step), 0};
-    search.rounding = subproblem_rounding(sub) / sub->units.f + 8 * DBL_EPSILON * fabs(search.current.objective);
-    if (barrier->filter.largest_residual == 0) filter_start(&barrier->filter, search.current.residual);
-    double longest = step->primal_reach, shortest = filter_shortest_step(&barrier->filter, search.current.residual, search.slope);
+    Search search = {merit(barrier, &sub->point, barrier->v, sub->y), barrier_slope(barrier, step),
+                     0};
+    search.rounding =
+        subproblem_rounding(sub) / sub->units.f + 8 * DBL_EPSILON * fabs(search.current.objective);
+    if (barrier->filter.largest_residual == 0)
+        filter_start(&barrier->filter, search.current.residual);
+    double longest = step->primal_reach,
+           shortest = filter_shortest_step(&barrier->filter, search.current.residual, search.slope);
     int negligible = is_negligible(barrier);
-    for (double alpha = longest; (alpha == longest || alpha >= shortest) && !sub->watch->halt; alpha /= 2) {
+    for (double alpha = longest; (alpha == longest || alpha >= shortest) && !sub->watch->halt;
+         alpha /= 2) {
         FilterEntry trial = try_step(barrier, step, alpha);
         if (trial.residual == HUGE_VAL) continue;
         /* Old entries can wall in a point that is merely worse than one the run has passed. */
-        if (alpha < longest * TUNE(wall, 0.05) && barrier->filter_resets < MAX_FILTER_RESETS && filter_blocks(&barrier->filter, trial, search.rounding)) {
+        if (alpha < longest * WALLED_IN && barrier->filter_resets < MAX_FILTER_RESETS &&
+            filter_blocks(&barrier->filter, trial, search.rounding)) {
             barrier->filter_resets++;
             filter_clear(&barrier->filter);
             alpha = 2 * longest;
@@ -139,9 +166,11 @@ static double line_search(Barrier *barrier) {
         }
         int good = negligible || is_acceptable(barrier, &search, trial, alpha);
         int earned = good && alpha == longest && earns_extensions(barrier, &search, trial, alpha);
-        if (good ? !accept(barrier, step) : alpha < longest || !correct_for_curvature(barrier, &search, trial.residual)) continue;
-        TRACE("      alpha %.1e longest %.1e dual %.1e theta %.1e delta %.1e size %.1e ext %d\n", alpha, longest, step->dual_reach, search.current.residual, barrier->regularization.delta, subproblem_step_size(sub, barrier->step.primal), barrier->extensions);
-        barrier->extensions = earned ? (int)smaller(2 * barrier->extensions + 1, MAX_EXTENSIONS) : barrier->extensions / (alpha == longest ? 2 : 8);
+        if (good ? !accept(barrier, step)
+                 : alpha < longest || !correct_for_curvature(barrier, &search, trial.residual))
+            continue;
+        barrier->extensions = earned ? (int)smaller(2 * barrier->extensions + 1, MAX_EXTENSIONS)
+                                     : barrier->extensions / (alpha == longest ? 2 : 8);
         return alpha;
     }
     return 0;
@@ -151,7 +180,8 @@ static int measure(Barrier *barrier) {
     Subproblem *sub = barrier->sub;
     int n = sub->model->n;
     vector_fill(n, 0, sub->z);
-    for (const Limit *l = barrier->limits; l < barrier->limits + barrier->limit_count && l->entry < n; l++)
+    for (const Limit *l = barrier->limits;
+         l < barrier->limits + barrier->limit_count && l->entry < n; l++)
         sub->z[l->entry] -= l->sign * l->z;
     return optimality_measure(sub, KEEP_Z);
 }
@@ -166,7 +196,7 @@ static void try_magical_step(Barrier *barrier) {
 
 double barrier_next_tolerance(double tolerance) {
     double mu = tolerance / TOLERANCE_PER_MU;
-    return TOLERANCE_PER_MU * smaller(TUNE(mulin, 0.2) * mu, pow(mu, TUNE(mupow, 1.5)));
+    return TOLERANCE_PER_MU * smaller(MU_FACTOR * mu, pow(mu, MU_POWER));
 }
 
 /* Follows the central path down to the tolerance, a stage at a time. Returns whether mu changed. */
@@ -175,7 +205,7 @@ static int lower_mu(Barrier *barrier) {
     double scale = sub->units.f / TOLERANCE_PER_MU;
     double next = scale * larger(barrier_next_tolerance(barrier->mu / scale), sub->tolerance);
     if (next > 0.99 * barrier->mu) return 0;
-    next = larger(next, optimality_allowed_gap(sub, barrier->limit_count) / TUNE(mufloor, 10));
+    next = larger(next, optimality_allowed_gap(sub, barrier->limit_count) / 10);
     if (next > 0.99 * barrier->mu) return 0;
     barrier->mu = next;
     filter_clear(&barrier->filter);
@@ -191,11 +221,15 @@ InnerOutcome barrier_solve(Barrier *barrier) {
     for (long k = 0, idle = 0;; k++, sub->iterations++) {
         if (k) try_magical_step(barrier);
         /* A subproblem starts where the last one was measured, unless the solver has restarted. */
-        if (sub->watch->halt || ((k || barrier->filter.largest_residual == 0 || sub->model->differences.needed) && measure(barrier))) return INNER_HALTED;
+        if (sub->watch->halt ||
+            ((k || barrier->filter.largest_residual == 0 || sub->model->differences.needed) &&
+             measure(barrier)))
+            return INNER_HALTED;
         double error = barrier_linearize(barrier), before = sub->point.f;
-        while (error <= TOLERANCE_PER_MU * barrier->mu / sub->units.f && lower_mu(barrier)) error = barrier_linearize(barrier);
-        TRACE("  barrier %ld f=%.12g mu %.1e error %.1e dual %.1e infeas %.1e |y| %.1e verdict %d facts %ld\n", k, sub->point.f, barrier->mu / sub->units.f, error, sub->residuals.stationarity, sub->residuals.infeasibility, sub->residuals.multiplier_size, sub->residuals.verdict, kkt_factorizations(sub->kkt));
-        if (sub->residuals.verdict == VERDICT_SOLVED || error <= sub->tolerance) return INNER_CONVERGED;
+        while (error <= TOLERANCE_PER_MU * barrier->mu / sub->units.f && lower_mu(barrier))
+            error = barrier_linearize(barrier);
+        if (sub->residuals.verdict == VERDICT_SOLVED || error <= sub->tolerance)
+            return INNER_CONVERGED;
         if (subproblem_ran_off(sub, sub->point.f)) return INNER_RAN_OFF;
         if (k >= sub->iteration_limit) return INNER_EXHAUSTED;
         if (error < 0.9 * least) idle = 0;
@@ -206,7 +240,9 @@ InnerOutcome barrier_solve(Barrier *barrier) {
         barrier->short_steps = alpha < SHORT_STEP ? barrier->short_steps + 1 : 0;
         if (alpha == 0 || barrier->short_steps > MAX_SHORT_STEPS) {
             if (measure(barrier)) return INNER_HALTED;
-            return sub->residuals.infeasibility <= TUNE(jamfeas, 1e-8) || sub->residuals.verdict ? INNER_STALLED : INNER_JAMMED;
+            return sub->residuals.infeasibility <= JAM_INFEASIBILITY || sub->residuals.verdict
+                       ? INNER_STALLED
+                       : INNER_JAMMED;
         }
         idle += error < 1e-4 && fabs(sub->point.f - before) <= 10 * subproblem_rounding(sub);
     }

@@ -33,23 +33,25 @@ typedef struct {
     int length; /* n + m */
     Limit *limits;
     int limit_count;
-    double *v, *unit;     /* n + m: x and then s, and their units; zero if they are fixed */
-    double *sigma, *pull; /* n + m: the barrier's primal-dual curvature, and its gradient */
-    double *b, *d;        /* n + m: a Newton system and its solution */
-    double *anchor;       /* n: regularization pulls the step towards minus this */
+    double *v, *unit;          /* n + m: x and then s, and their units; zero if they are fixed */
+    double *sigma, *pull;      /* n + m: the barrier's primal-dual curvature, and its gradient */
+    double *b, *d;             /* n + m: a Newton system and its solution */
+    double *anchor;            /* n: regularization pulls the step towards minus this */
     double *residual, *target; /* m: c - s - r, and what a step is asked to remove */
     BarrierStep step, other;
     double *trial_v, *trial_y;
     double mu; /* in the objective's units */
     Regularization regularization;
     Filter filter;
-    int short_steps; /* in a row */
+    int short_steps;   /* in a row */
     int filter_resets; /* in this subproblem */
-    int extensions;  /* how often the next regularized step may be extended */
+    int extensions;    /* how often the next regularized step may be extended */
 } Barrier;
 
 /* Returns 0 if the pool has no memory. */
 int barrier_create(Barrier *barrier, Pool *pool, Subproblem *sub);
+/* The margin of a cold start. */
+#define BARRIER_COLD_MARGIN 1e-2
 /* Moves x off its bounds, by `margin` of their size or of the box's width. */
 void barrier_push_inside(const Model *model, double margin, double *x);
 /* Starts from the subproblem's point, which must be inside the box, and from its y. A cold start
@@ -58,7 +60,7 @@ void barrier_start(Barrier *barrier, double mu, double margin, int cold);
 /* Chooses s and y so that c - s - r = 0 for the current shifts and rho, with x as it is. */
 void barrier_recentre(Barrier *barrier);
 /* A subproblem's tolerance is this many times its scaled mu. */
-#define TOLERANCE_PER_MU TUNE(kappa, 10)
+enum { TOLERANCE_PER_MU = 10 };
 /* The tolerance of the next stage on the central path. */
 double barrier_next_tolerance(double tolerance);
 /* Lowers mu to a tenth of the subproblem's tolerance, and solves to that tolerance. */

@@ -1,27 +1,33 @@
 #include "inner/barrier_step.h"
 
 #include "base/vector.h"
-#include "base/tune.h"
 
 /* A step goes at most this far towards a limit, or 1 - mu if that is more. */
 static const double LEAST_FRACTION = 0.99;
 /* Mean multipliers above this make the dual residuals relative. */
 static const double LARGE_MULTIPLIER = 100;
 /* A step that the limits cut below this share is corrected for centrality, this many times. */
-#define GOOD_REACH TUNE(goodreach, 0.9)
-#define MAX_CORRECTORS TUNE(correctors, 2)
+static const double GOOD_REACH = 0.9;
+enum { MAX_CORRECTORS = 2 };
+/* A corrected step must gain this factor in reach, and keep this share of the descent. */
+static const double LEAST_GAIN = 1.05, KEPT_SLOPE = 0.3;
+/* An extended step must still get this far, and be no longer than the variables are large. */
+static const double EXTENDED_REACH = 0.7;
 
 void barrier_keep_inside(const Barrier *barrier, double *v) {
     for (const Limit *l = barrier->limits; l < barrier->limits + barrier->limit_count; l++)
         if (limit_slack(l, v) <= 0)
-            v[l->entry] = l->value + l->sign * DBL_EPSILON * larger(fabs(l->value), DBL_EPSILON * barrier->unit[l->entry]);
+            v[l->entry] =
+                l->value + l->sign * DBL_EPSILON *
+                               larger(fabs(l->value), DBL_EPSILON * barrier->unit[l->entry]);
 }
 
 static int has_no_limits(const Model *model, int i) {
     return model->row_lower[i] == -HUGE_VAL && model->row_upper[i] == HUGE_VAL;
 }
 
-double barrier_residual(const Barrier *barrier, int i, const double *c, const double *v, const double *y) {
+double barrier_residual(const Barrier *barrier, int i, const double *c, const double *v,
+                        const double *y) {
     const Subproblem *sub = barrier->sub;
     if (has_no_limits(sub->model, i)) return 0;
     return c[i] - v[sub->model->n + i] - (y[i] - sub->penalty.shift[i]) / sub->penalty.rho[i];
@@ -50,11 +56,14 @@ double barrier_linearize(Barrier *barrier) {
         barrier->pull[l->entry] += l->sign * (towards - barrier->mu * inverse);
         force[l->entry] += l->sign * (towards - l->z);
         /* The slack is known only to the rounding of the limit. */
-        centrality = larger(fabs(l->z * slack - barrier->mu) - 4 * DBL_EPSILON * fabs(l->value) * l->z, centrality);
+        centrality = larger(
+            fabs(l->z * slack - barrier->mu) - 4 * DBL_EPSILON * fabs(l->value) * l->z, centrality);
         z_sum += l->z * barrier->unit[l->entry];
     }
-    for (int k = 0; k < barrier->length; k++) dual = larger(fabs(force[k]) * barrier->unit[k], dual);
-    dual /= larger(sub->units.f, (y_sum + z_sum) / (LARGE_MULTIPLIER * (m + barrier->limit_count + 1)));
+    for (int k = 0; k < barrier->length; k++)
+        dual = larger(fabs(force[k]) * barrier->unit[k], dual);
+    dual /=
+        larger(sub->units.f, (y_sum + z_sum) / (LARGE_MULTIPLIER * (m + barrier->limit_count + 1)));
     centrality /= larger(sub->units.f, z_sum / (LARGE_MULTIPLIER * (barrier->limit_count + 1)));
     return larger(primal, larger(dual, centrality));
 }
@@ -68,7 +77,8 @@ static void write_system(Barrier *barrier, const double *target, const BarrierSt
     vector_copy(barrier->length, barrier->pull, pull);
     for (int k = 0; k < barrier->limit_count; k++) {
         const Limit *l = barrier->limits + k;
-        if (step->aim[k] != barrier->mu) pull[l->entry] -= l->sign * (step->aim[k] - barrier->mu) / limit_slack(l, barrier->v);
+        if (step->aim[k] != barrier->mu)
+            pull[l->entry] -= l->sign * (step->aim[k] - barrier->mu) / limit_slack(l, barrier->v);
     }
     for (int j = 0; j < n; j++) barrier->b[j] = -(sub->gradient[j] + pull[j]);
     for (int i = 0; i < sub->model->m; i++) {
@@ -78,7 +88,8 @@ static void write_system(Barrier *barrier, const double *target, const BarrierSt
 }
 
 static void set_reach(const Barrier *barrier, BarrierStep *step) {
-    double fraction = larger(LEAST_FRACTION, 1 - larger(barrier->mu / barrier->sub->units.f, 1e-10));
+    double fraction =
+        larger(LEAST_FRACTION, 1 - larger(barrier->mu / barrier->sub->units.f, 1e-10));
     double primal = 1, dual = 1;
     for (int k = 0; k < barrier->limit_count; k++) {
         const Limit *l = barrier->limits + k;
@@ -99,13 +110,15 @@ static void read_step(const Barrier *barrier, const double *target, BarrierStep 
     double *ds = step->primal + n;
     vector_copy(n, barrier->d, step->primal);
     for (int i = 0; i < sub->model->m; i++) {
-        double dy = step->y[i] = barrier->d[n + i], sigma = barrier->sigma[n + i], unit = barrier->unit[n + i];
+        double dy = step->y[i] = barrier->d[n + i], sigma = barrier->sigma[n + i],
+               unit = barrier->unit[n + i];
         if (sigma == 0)
             ds[i] = 0;
         else if (sigma * unit * unit > sub->units.f)
             ds[i] = (dy + sub->y[i] - ds[i]) / sigma;
         else
-            ds[i] = target[i] - dy / sub->penalty.rho[i] + sparse_row_dot(&sub->model->derivatives.jacobian.matrix, i, barrier->d);
+            ds[i] = target[i] - dy / sub->penalty.rho[i] +
+                    sparse_row_dot(&sub->model->derivatives.jacobian.matrix, i, barrier->d);
     }
     set_reach(barrier, step);
 }
@@ -138,25 +151,28 @@ double barrier_slope(const Barrier *barrier, const BarrierStep *step) {
     return slope / sub->units.f;
 }
 
+/* How far a corrected step may hope to go. */
+static double hoped_reach(double reach) {
+    return smaller(1, 1.5 * reach + 0.2);
+}
+
 /* Newton's step ignores the product of the changes in slack and multiplier. Aiming lower by that
  * product, as Mehrotra does, lets a step go further before it meets a limit. */
 static int correct_centrality(Barrier *barrier) {
     const BarrierStep *step = &barrier->step, *other = &barrier->other;
-    double primal = smaller(1, TUNE(cmul, 1.5) * step->primal_reach + TUNE(cadd, 0.2)), dual = smaller(1, TUNE(cmul, 1.5) * step->dual_reach + TUNE(cadd, 0.2));
+    double primal = hoped_reach(step->primal_reach), dual = hoped_reach(step->dual_reach);
     double mu = barrier->mu, slope = barrier_slope(barrier, step);
     for (int k = 0; k < barrier->limit_count; k++) {
         const Limit *l = barrier->limits + k;
         double move = l->sign * step->primal[l->entry];
-        if (TUNE(gondzio, 0)) {
-            double product = (limit_slack(l, barrier->v) + primal * move) * (l->z + dual * step->z[k]);
-            other->aim[k] = step->aim[k] + larger(clamp(product, 0.1 * mu, 10 * mu) - product, TUNE(gondzio, 0) == 1 ? -10 * mu : 0);
-        } else {
-            other->aim[k] = mu - (TUNE(cboth, 1) ? primal * dual : smaller(primal, dual)) * move * step->z[k];
-        }
+        other->aim[k] = mu - primal * dual * move * step->z[k];
     }
     if (!solve_other(barrier, barrier->residual)) return 0;
-    if (other->primal_reach < step->primal_reach || other->primal_reach * other->dual_reach < 1.05 * step->primal_reach * step->dual_reach) return 0;
-    if (slope < 0 && barrier_slope(barrier, other) > slope * TUNE(cslope, 0.3)) return 0;
+    if (other->primal_reach < step->primal_reach ||
+        other->primal_reach * other->dual_reach <
+            LEAST_GAIN * step->primal_reach * step->dual_reach)
+        return 0;
+    if (slope < 0 && barrier_slope(barrier, other) > slope * KEPT_SLOPE) return 0;
     prefer_other(barrier);
     return 1;
 }
@@ -170,8 +186,8 @@ static int extend(Barrier *barrier) {
     vector_copy(n, barrier->anchor, before);
     for (int j = 0; j < n; j++) barrier->anchor[j] = -barrier->step.primal[j];
     vector_copy(barrier->limit_count, barrier->step.aim, barrier->other.aim);
-    if (solve_other(barrier, barrier->residual) && barrier->other.primal_reach >= TUNE(extreach, 0.7) &&
-        subproblem_step_size(sub, barrier->other.primal) <= TUNE(extsize, 1)) {
+    if (solve_other(barrier, barrier->residual) && barrier->other.primal_reach >= EXTENDED_REACH &&
+        subproblem_step_size(sub, barrier->other.primal) <= 1) {
         prefer_other(barrier);
         return 1;
     }
@@ -199,9 +215,12 @@ int barrier_find_step(Barrier *barrier) {
     if (!newton_solve(sub, &barrier->regularization, 0, &newton)) return 0;
     read_step(barrier, barrier->residual, step);
     int extended = 0;
-    while (barrier->regularization.delta > 0 && extended < barrier->extensions && step->primal_reach == 1 && extend(barrier)) extended++;
+    while (barrier->regularization.delta > 0 && extended < barrier->extensions &&
+           step->primal_reach == 1 && extend(barrier))
+        extended++;
     barrier->extensions = extended;
-    for (int k = 0; k < MAX_CORRECTORS && smaller(step->primal_reach, step->dual_reach) < GOOD_REACH; k++)
+    for (int k = 0;
+         k < MAX_CORRECTORS && smaller(step->primal_reach, step->dual_reach) < GOOD_REACH; k++)
         if (!correct_centrality(barrier)) break;
     return !sub->watch->halt;
 }

@@ -14,7 +14,8 @@ static inline double limit_slack(const Limit *limit, const double *v) {
 /* Puts back strictly inside the entries that rounding has left on or beyond a limit. */
 void barrier_keep_inside(const Barrier *barrier, double *v);
 /* c - s - r in row i; zero for a row without limits. */
-double barrier_residual(const Barrier *barrier, int i, const double *c, const double *v, const double *y);
+double barrier_residual(const Barrier *barrier, int i, const double *c, const double *v,
+                        const double *y);
 /* Sets `residual`, `sigma` and `pull`, and returns the scaled error in the barrier problem. */
 double barrier_linearize(Barrier *barrier);
 /* Sets `step`. Returns 0 if no Newton system could be solved. */

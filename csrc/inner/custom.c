@@ -54,7 +54,8 @@ InnerOutcome custom_solve(Subproblem *sub) {
     int code = cal_subproblem_evaluate(sub, x, &reached, NULL);
     if (code != CAL_ABORT && (!(reached <= value) || subproblem_move(sub, sub->y))) {
         if (code) verdict = CAL_UNDEFINED;
-        if (!sub->derivative_free && model_derivatives(model, &sub->point)) watch_halt(sub->watch, CAL_EVALUATION_ERROR);
+        if (!sub->derivative_free && model_derivatives(model, &sub->point))
+            watch_halt(sub->watch, CAL_EVALUATION_ERROR);
     }
     sub->uses_curvature = uses_curvature;
     penalty_choose_branches(&sub->penalty, sub->point.c);

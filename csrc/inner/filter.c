@@ -2,7 +2,6 @@
 #include "inner/filter.h"
 
 #include "base/vector.h"
-#include "base/tune.h"
 
 static const double RESIDUAL_MARGIN = 1e-5, OBJECTIVE_MARGIN = 1e-8, SUFFICIENT_DECREASE = 1e-8;
 /* A step works on the objective if  alpha (-slope)^SLOPE_POWER > residual^RESIDUAL_POWER. */
@@ -12,7 +11,7 @@ static const double RESIDUAL_RANGE = 1e4;
 
 void filter_start(Filter *filter, double residual) {
     filter->small_residual = larger(1, residual) / RESIDUAL_RANGE;
-    filter->largest_residual = larger(1, residual) * TUNE(thmax, 1e4);
+    filter->largest_residual = larger(1, residual) * RESIDUAL_RANGE;
     filter_clear(filter);
 }
 
@@ -24,7 +23,8 @@ void filter_clear(Filter *filter) {
 static void add(Filter *filter, FilterEntry entry) {
     int kept = 0;
     for (int k = filter->count == FILTER_ROOM; k < filter->count; k++)
-        if (filter->entries[k].residual < entry.residual || filter->entries[k].objective < entry.objective)
+        if (filter->entries[k].residual < entry.residual ||
+            filter->entries[k].objective < entry.objective)
             filter->entries[kept++] = filter->entries[k];
     filter->entries[kept] = entry;
     filter->count = kept + 1;
@@ -40,14 +40,18 @@ int filter_blocks(const Filter *filter, FilterEntry trial, double rounding) {
     return 0;
 }
 
-int filter_accepts(Filter *filter, FilterEntry current, FilterEntry trial, double alpha, double slope, double rounding) {
-    FilterEntry margin = {(1 - RESIDUAL_MARGIN) * current.residual, current.objective - OBJECTIVE_MARGIN * current.residual};
+int filter_accepts(Filter *filter, FilterEntry current, FilterEntry trial, double alpha,
+                   double slope, double rounding) {
+    FilterEntry margin = {(1 - RESIDUAL_MARGIN) * current.residual,
+                          current.objective - OBJECTIVE_MARGIN * current.residual};
     if (!(trial.residual <= filter->largest_residual) || !isfinite(trial.objective)) return 0;
     /* Less residual does not excuse an objective that leaps by orders of magnitude. */
     if (trial.objective - current.objective > 1e5 * larger(10, fabs(current.objective))) return 0;
     if (filter_blocks(filter, trial, rounding)) return 0;
-    int on_objective = slope < 0 && alpha * pow(-slope, SLOPE_POWER) > pow(current.residual, RESIDUAL_POWER);
-    int decreases = trial.objective <= current.objective + SUFFICIENT_DECREASE * alpha * slope + rounding;
+    int on_objective =
+        slope < 0 && alpha * pow(-slope, SLOPE_POWER) > pow(current.residual, RESIDUAL_POWER);
+    int decreases =
+        trial.objective <= current.objective + SUFFICIENT_DECREASE * alpha * slope + rounding;
     if (on_objective && (decreases || current.residual <= filter->small_residual)) return decreases;
     if (!improves_on(margin, trial, rounding)) return 0;
     add(filter, margin);

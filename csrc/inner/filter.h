@@ -22,7 +22,8 @@ int filter_blocks(const Filter *filter, FilterEntry trial, double rounding);
 /* Whether to accept `trial`, a step of length alpha from `current` along a direction in which the
  * objective has the given slope; values within `rounding` count as equal. On acceptance, the filter
  * gains `current` unless the step did its work on the objective. */
-int filter_accepts(Filter *filter, FilterEntry current, FilterEntry trial, double alpha, double slope, double rounding);
+int filter_accepts(Filter *filter, FilterEntry current, FilterEntry trial, double alpha,
+                   double slope, double rounding);
 /* The length below which no step can be accepted. */
 double filter_shortest_step(const Filter *filter, double residual, double slope);
 

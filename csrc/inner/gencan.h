@@ -19,7 +19,7 @@ typedef struct {
     double least_delta, radius;
     int may_hand_over; /* whether another solver is there to take a crowded subproblem */
     int gauss_newton;  /* leave out the curvature of the rows, for as long as that works */
-    int unsettled; /* iterations in a row whose model steps ran out */
+    int unsettled;     /* iterations in a row whose model steps ran out */
 } Gencan;
 
 /* Returns 0 if the pool has no memory. */

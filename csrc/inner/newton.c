@@ -1,14 +1,14 @@
 #include "inner/newton.h"
 
 #include "base/vector.h"
-#include "base/tune.h"
 
 /* The search for delta starts a little below the last one needed, and climbs faster when there is
  * no such hint. */
 static const double FIRST_DELTA = 1e-4, LEAST_DELTA = 1e-20, LARGEST_DELTA = 1e30;
 static const double BLIND_GROWTH = 100;
-#define DECAY TUNE(decay, 3)
-#define GROWTH TUNE(growth, 8)
+static const double DECAY = 3;
+static const double GROWTH = 8;
+enum { RETRY_PERIOD = 3, HINTED_TRIES = 4 };
 
 void newton_add_regularization(const Subproblem *sub, double delta, const double *v, double *out) {
     const double *unit = sub->units.x;
@@ -29,18 +29,22 @@ static FactorStatus factor_and_solve(Subproblem *sub, double delta, const Newton
     KktSystem *system = kkt_system(sub->kkt);
     const double *unit = sub->units.x;
     for (int j = 0; j < system->n; j++)
-        system->diagonal[j] = (step->diagonal ? step->diagonal[j] : 0) + delta * sub->units.f / (unit[j] * unit[j]);
+        system->diagonal[j] =
+            (step->diagonal ? step->diagonal[j] : 0) + delta * sub->units.f / (unit[j] * unit[j]);
     FactorStatus status = kkt_factor(sub->kkt);
     return status == FACTOR_OK ? solve(sub, delta, step) : status;
 }
 
-int newton_solve(Subproblem *sub, Regularization *regularization, double least, const NewtonStep *step) {
+int newton_solve(Subproblem *sub, Regularization *regularization, double least,
+                 const NewtonStep *step) {
     double previous = regularization->previous, delta = least;
     double hinted = previous > 0 ? larger(LEAST_DELTA, previous / DECAY) : FIRST_DELTA;
     /* In a nonconvex region the first try would fail again, so it is made only now and then. */
-    if (regularization->streak >= TUNE(streak, 3) && regularization->streak % (int)TUNE(every, 3)) delta = larger(least, hinted);
+    if (regularization->streak >= RETRY_PERIOD && regularization->streak % RETRY_PERIOD)
+        delta = larger(least, hinted);
     for (int tries = 0; delta <= LARGEST_DELTA; tries++) {
-        FactorStatus status = watch_poll(sub->watch) ? FACTOR_INTERRUPTED : factor_and_solve(sub, delta, step);
+        FactorStatus status =
+            watch_poll(sub->watch) ? FACTOR_INTERRUPTED : factor_and_solve(sub, delta, step);
         if (subproblem_halted_by(sub, status)) return 0;
         if (status == FACTOR_OK) {
             regularization->delta = delta;
@@ -48,12 +52,15 @@ int newton_solve(Subproblem *sub, Regularization *regularization, double least, 
             if (delta > least) regularization->previous = delta;
             return 1;
         }
-        delta = delta < hinted ? larger(hinted, 2 * delta) : delta * (previous > 0 && tries < 4 ? GROWTH : BLIND_GROWTH);
+        delta = delta < hinted
+                    ? larger(hinted, 2 * delta)
+                    : delta * (previous > 0 && tries < HINTED_TRIES ? GROWTH : BLIND_GROWTH);
     }
     return 0;
 }
 
-int newton_solve_again(Subproblem *sub, const Regularization *regularization, const NewtonStep *step) {
+int newton_solve_again(Subproblem *sub, const Regularization *regularization,
+                       const NewtonStep *step) {
     FactorStatus status = solve(sub, regularization->delta, step);
     return !subproblem_halted_by(sub, status) && status == FACTOR_OK;
 }

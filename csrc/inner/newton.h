@@ -20,9 +20,11 @@ typedef struct {
 
 /* Factors with the least delta >= `least` that works, and solves. The caller has set the system's
  * free variables and weights. Returns 0 if no delta works, or the run is halted. */
-int newton_solve(Subproblem *sub, Regularization *regularization, double least, const NewtonStep *step);
+int newton_solve(Subproblem *sub, Regularization *regularization, double least,
+                 const NewtonStep *step);
 /* Solves again with the factorization at hand. */
-int newton_solve_again(Subproblem *sub, const Regularization *regularization, const NewtonStep *step);
+int newton_solve_again(Subproblem *sub, const Regularization *regularization,
+                       const NewtonStep *step);
 /* out += delta / unit^2 * v, in the user's units. */
 void newton_add_regularization(const Subproblem *sub, double delta, const double *v, double *out);
 

@@ -1,7 +1,6 @@
 #include "inner/optimality.h"
 
 #include "base/vector.h"
-#include "base/tune.h"
 
 /* Rounding spoils a sum by about this share of the sizes of its terms. */
 static const double ROUNDING = 8 * DBL_EPSILON;
@@ -14,7 +13,7 @@ static const double NOISE_MARGIN = 4;
 /* A variable this near a bound, in its own unit, is held by it. */
 static const double ON_BOUND = 1e-12;
 /* Forward differences cannot lead much below this scaled error. */
-#define ROUGH_ERROR TUNE(rough, 1e-5)
+static const double ROUGH_ERROR = 1e-5;
 
 double row_violation(const Model *model, int i, double c) {
     return c - clamp(c, model->row_lower[i], model->row_upper[i]);
@@ -34,7 +33,8 @@ static double gap_scale(const Subproblem *sub) {
 
 /* The sum of all the products bounds the error in f, so many pairs must each be smaller. */
 double optimality_allowed_gap(const Subproblem *sub, int count) {
-    return sub->options->tol_complementarity * gap_scale(sub) * smaller(1, ACCEPTABLE_FACTOR / (count + 1.0));
+    return sub->options->tol_complementarity * gap_scale(sub) *
+           smaller(1, ACCEPTABLE_FACTOR / (count + 1.0));
 }
 
 static void hold_by_box(Subproblem *sub) {
@@ -62,14 +62,15 @@ static double slack_of(double multiplier, double value, double lower, double upp
 }
 
 typedef struct {
-    double reported; /* the largest min(slack, product) */
+    double reported;     /* the largest min(slack, product) */
     double largest, sum; /* of the products whose slack is more than rounding */
-    double paper;    /* the largest product whose slack is more than the tolerance */
-    double absolute; /* the same, with the multiplier more than the tolerance too, and no cap */
+    double paper;        /* the largest product whose slack is more than the tolerance */
+    double absolute;     /* the same, with the multiplier more than the tolerance too, and no cap */
 } Gaps;
 
 /* Beyond `cap`, a larger slack makes a multiplier no worse. */
-static void add_gap(Gaps *gaps, double tolerance, double multiplier, double slack, double value, double cap) {
+static void add_gap(Gaps *gaps, double tolerance, double multiplier, double slack, double value,
+                    double cap) {
     double product = fabs(multiplier) * smaller(slack, cap);
     gaps->reported = larger(smaller(product, slack), gaps->reported);
     if (slack <= ROUNDING * fabs(value)) return;
@@ -93,7 +94,8 @@ static void measure_rows(Subproblem *sub, Gaps *gaps) {
         }
         if (y == 0) continue;
         r->multiplier_size = larger(fabs(y) * unit / sub->units.f, r->multiplier_size);
-        add_gap(gaps, sub->options->tol_complementarity, y, slack_of(y, c, model->row_lower[i], model->row_upper[i]), c, larger(unit, fabs(c)));
+        add_gap(gaps, sub->options->tol_complementarity, y,
+                slack_of(y, c, model->row_lower[i], model->row_upper[i]), c, larger(unit, fabs(c)));
     }
 }
 
@@ -101,14 +103,18 @@ static void measure_variables(Subproblem *sub, Gaps *gaps) {
     const Model *model = sub->model;
     Residuals *r = &sub->residuals;
     for (int j = 0; j < model->n; j++) {
-        double x = sub->point.x[j], z = sub->z[j], unit = sub->units.x[j], size = larger(unit, fabs(x));
+        double x = sub->point.x[j], z = sub->z[j], unit = sub->units.x[j],
+               size = larger(unit, fabs(x));
         double residual = fabs(sub->gradient[j] + z);
         if (isnan(residual)) residual = HUGE_VAL;
         r->optimality = larger(residual, r->optimality);
         r->stationarity = larger(residual * unit, r->stationarity);
-        if (j < model->problem->n) sub->largest_gradient = larger(fabs(model->derivatives.gradient[j]) * size, sub->largest_gradient);
+        if (j < model->problem->n)
+            sub->largest_gradient =
+                larger(fabs(model->derivatives.gradient[j]) * size, sub->largest_gradient);
         if (z != 0 && !model->project)
-            add_gap(gaps, sub->options->tol_complementarity, z, slack_of(z, x, model->lower[j], model->upper[j]), x, size);
+            add_gap(gaps, sub->options->tol_complementarity, z,
+                    slack_of(z, x, model->lower[j], model->upper[j]), x, size);
     }
     r->stationarity /= sub->units.f;
 }
@@ -120,9 +126,11 @@ static Verdict judge_feasibility(const Subproblem *sub) {
     Verdict verdict = VERDICT_SOLVED;
     for (int i = 0; i < model->m; i++) {
         double c = sub->point.c[i], miss = row_violation(model, i, c);
-        double allowed = sub->options->tol_feasibility * larger(smaller(1, sub->units.c[i]), fabs(c - miss));
+        double allowed =
+            sub->options->tol_feasibility * larger(smaller(1, sub->units.c[i]), fabs(c - miss));
         if (fabs(miss) <= allowed) continue;
-        double rounding = ROUNDING * sparse_row_magnitude(&model->derivatives.jacobian.matrix, i, sub->point.x);
+        double rounding =
+            ROUNDING * sparse_row_magnitude(&model->derivatives.jacobian.matrix, i, sub->point.x);
         if (fabs(miss) > larger(ACCEPTABLE_FACTOR * allowed, rounding)) return VERDICT_OPEN;
         if (fabs(miss) > rounding) verdict = VERDICT_ACCEPTABLE;
     }
@@ -152,7 +160,9 @@ static void size_entries(const Subproblem *sub, double gradient, double *scale, 
     const Model *model = sub->model;
     sum_terms(sub, scale);
     for (int j = 0; j < model->n; j++) {
-        noise[j] += ROUNDING * (scale[j] + (model->project ? fabs(sub->point.x[j]) / sub->projection_step : 0));
+        noise[j] +=
+            ROUNDING *
+            (scale[j] + (model->project ? fabs(sub->point.x[j]) / sub->projection_step : 0));
         scale[j] = smaller(gradient, scale[j]);
     }
 }
@@ -166,20 +176,28 @@ static double resolution(const Subproblem *sub, double *out) {
 
 static Verdict judge_optimality(const Subproblem *sub) {
     const Model *model = sub->model;
-    double tolerance = sub->options->tol_optimality, *scale = sub->scratch[0], *noise = sub->scratch[1];
+    double tolerance = sub->options->tol_optimality, *scale = sub->scratch[0],
+           *noise = sub->scratch[1];
     double gradient = vector_max_norm(model->problem->n, model->derivatives.gradient);
-    double floor = optimality_gradient_floor(sub), lenient_floor = larger(floor, smaller(1, fabs(sub->point.f)));
+    double floor = optimality_gradient_floor(sub),
+           lenient_floor = larger(floor, smaller(1, fabs(sub->point.f)));
     /* A gradient that has vanished no longer shows that the objective's scale is large. */
-    double excuse = LARGEST_EXCUSE * larger(larger(gradient, lenient_floor), REMEMBERED_SCALE * sub->largest_gradient);
+    double excuse = LARGEST_EXCUSE * larger(larger(gradient, lenient_floor),
+                                            REMEMBERED_SCALE * sub->largest_gradient);
     int met = 1;
-    if (!(sub->residuals.optimality <= ACCEPTABLE_FACTOR * tolerance * larger(gradient, lenient_floor) + excuse)) return VERDICT_OPEN;
+    if (!(sub->residuals.optimality <=
+          ACCEPTABLE_FACTOR * tolerance * larger(gradient, lenient_floor) + excuse))
+        return VERDICT_OPEN;
     vector_fill(model->n, 0, noise);
-    differences_add_error(&model->differences, sub->point.x, &model->derivatives.jacobian.matrix, sub->y, noise);
+    differences_add_error(&model->differences, sub->point.x, &model->derivatives.jacobian.matrix,
+                          sub->y, noise);
     size_entries(sub, gradient, scale, noise);
     for (int j = 0; j < model->n; j++) {
-        double residual = fabs(sub->gradient[j] + sub->z[j]), own_floor = floor / larger(1, fabs(sub->point.x[j]));
+        double residual = fabs(sub->gradient[j] + sub->z[j]),
+               own_floor = floor / larger(1, fabs(sub->point.x[j]));
         met &= residual <= tolerance * larger(own_floor, scale[j]) + smaller(noise[j], excuse);
-        scale[j] = residual - ACCEPTABLE_FACTOR * tolerance * larger(lenient_floor, scale[j]); /* the excess */
+        scale[j] = residual -
+                   ACCEPTABLE_FACTOR * tolerance * larger(lenient_floor, scale[j]); /* the excess */
         if (scale[j] > excuse) return VERDICT_OPEN;
         scale[j] -= NOISE_MARGIN * noise[j];
     }
@@ -196,11 +214,14 @@ static Verdict judge_absolutely(const Subproblem *sub, const Gaps *gaps) {
     double projected = model->project ? sub->residuals.optimality : 0;
     for (int j = 0; !model->project && !sub->derivative_free && j < model->n; j++) {
         double x = sub->point.x[j];
-        projected = larger(projected, fabs(clamp(sub->gradient[j], x - model->upper[j], x - model->lower[j])));
+        projected = larger(projected,
+                           fabs(clamp(sub->gradient[j], x - model->upper[j], x - model->lower[j])));
     }
-    return projected <= options->tol_optimality && sub->residuals.violation <= options->tol_feasibility &&
+    return projected <= options->tol_optimality &&
+                   sub->residuals.violation <= options->tol_feasibility &&
                    gaps->absolute <= options->tol_complementarity
-               ? VERDICT_SOLVED : VERDICT_OPEN;
+               ? VERDICT_SOLVED
+               : VERDICT_OPEN;
 }
 
 static Verdict weaker(Verdict a, Verdict b) {
@@ -209,7 +230,7 @@ static Verdict weaker(Verdict a, Verdict b) {
 
 static Verdict judge(const Subproblem *sub, const Gaps *gaps) {
     if (sub->options->stopping_test == STOPPING_ABSOLUTE) return judge_absolutely(sub, gaps);
-    if (sub->residuals.relative_violation > ACCEPTABLE_FACTOR * sub->options->tol_feasibility) return VERDICT_OPEN;
+    if (!residuals_are_feasible(&sub->residuals, sub->options)) return VERDICT_OPEN;
     Verdict verdict = judge_complementarity(sub, gaps);
     if (verdict && !sub->derivative_free) verdict = weaker(verdict, judge_optimality(sub));
     return verdict ? weaker(verdict, judge_feasibility(sub)) : verdict;
@@ -262,7 +283,8 @@ int optimality_measure(Subproblem *sub, BoundMultipliers multipliers) {
         measure(sub, multipliers);
     }
     keep_if_best(sub);
-    if (model->m) sub->multiplier_trail[decade_of(r->primal_error)] = vector_max_norm(model->m, sub->y);
+    if (model->m)
+        sub->multiplier_trail[decade_of(r->primal_error)] = vector_max_norm(model->m, sub->y);
     return sub->watch->halt ? CAL_ABORT : CAL_OK;
 }
 
@@ -270,8 +292,11 @@ int optimality_measure(Subproblem *sub, BoundMultipliers multipliers) {
 int optimality_multipliers_diverge(const Subproblem *sub, const Record *solution) {
     const Model *model = sub->model;
     double size = vector_max_norm(model->m, solution->y), pull = 0;
-    for (int i = 0; i < model->m; i++) pull = larger(fabs(solution->y[i]) * larger(1, sub->units.c[i]), pull);
-    if (!(pull > 10 * larger(vector_max_norm(model->n, solution->gradient), optimality_gradient_floor(sub)))) return 0;
+    for (int i = 0; i < model->m; i++)
+        pull = larger(fabs(solution->y[i]) * larger(1, sub->units.c[i]), pull);
+    if (!(pull > 10 * larger(vector_max_norm(model->n, solution->gradient),
+                             optimality_gradient_floor(sub))))
+        return 0;
     for (int decade = decade_of(solution->residuals.primal_error) - 3; decade >= 2; decade--)
         if (sub->multiplier_trail[decade] > 0) return size > 3 * sub->multiplier_trail[decade];
     return 0;

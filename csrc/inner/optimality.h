@@ -16,10 +16,15 @@ typedef enum { DERIVE_Z, KEEP_Z } BoundMultipliers;
 int optimality_measure(Subproblem *sub, BoundMultipliers multipliers);
 /* The product of a multiplier and its slack that the test allows, when there are `count` such. */
 double optimality_allowed_gap(const Subproblem *sub, int count);
-/* The size below which the objective's gradient counts as small: 1, or less if it never was more. */
+/* The size below which the objective's gradient counts as small: 1, or less if it never was more.
+ */
 double optimality_gradient_floor(const Subproblem *sub);
 /* Whether the multipliers kept growing as the error fell towards this solution. */
 int optimality_multipliers_diverge(const Subproblem *sub, const Record *solution);
+/* Whether a point is feasible enough to be returned as such. */
+static inline int residuals_are_feasible(const Residuals *residuals, const Options *options) {
+    return residuals->relative_violation <= ACCEPTABLE_FACTOR * options->tol_feasibility;
+}
 /* How far row i lies outside its limits, signed. */
 double row_violation(const Model *model, int i, double c);
 

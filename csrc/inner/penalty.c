@@ -7,7 +7,8 @@ typedef struct {
 } Term;
 
 /* Adds the barrier at one limit, `slack` away; `sign` is 1 at an upper limit. */
-static void add_barrier(const Penalty *penalty, double weight, double slack, double sign, Term *term) {
+static void add_barrier(const Penalty *penalty, double weight, double slack, double sign,
+                        Term *term) {
     if (slack == HUGE_VAL) return;
     int inverse = penalty->barrier_function == BARRIER_INVERSE;
     double slope = inverse ? weight / (slack * slack) : weight / slack;
@@ -26,7 +27,8 @@ static Term barrier_term(const Penalty *penalty, int i, double c) {
 /* c - P(w), formed so that it is exact on an active row. */
 static double excess(const Penalty *penalty, int i, double c) {
     const Model *model = penalty->model;
-    return clamp(-penalty->shift[i] / penalty->rho[i], c - model->row_upper[i], c - model->row_lower[i]);
+    return clamp(-penalty->shift[i] / penalty->rho[i], c - model->row_upper[i],
+                 c - model->row_lower[i]);
 }
 
 double penalty_value(const Penalty *penalty, const Point *point) {
@@ -46,7 +48,8 @@ double penalty_multiplier(const Penalty *penalty, int i, double c) {
     const Model *model = penalty->model;
     double shift = penalty->shift[i], rho = penalty->rho[i];
     if (penalty->is_barrier) return barrier_term(penalty, i, c).slope;
-    return clamp(0, shift + rho * (c - model->row_upper[i]), shift + rho * (c - model->row_lower[i]));
+    return clamp(0, shift + rho * (c - model->row_upper[i]),
+                 shift + rho * (c - model->row_lower[i]));
 }
 
 void penalty_multipliers(const Penalty *penalty, const double *c, double *y) {
@@ -78,7 +81,8 @@ void penalty_choose_branches(const Penalty *penalty, const double *c) {
     Model *model = penalty->model;
     for (int k = 0; penalty->projects_pairs && k < model->problem->pair_count; k++) {
         Pair pair = model->problem->pairs[k];
-        int g_is_zero = cost_of_zero(penalty, pair.g, c[pair.g]) <= cost_of_zero(penalty, pair.h, c[pair.h]);
+        int g_is_zero =
+            cost_of_zero(penalty, pair.g, c[pair.g]) <= cost_of_zero(penalty, pair.h, c[pair.h]);
         model->row_upper[pair.g] = g_is_zero ? 0 : HUGE_VAL;
         model->row_upper[pair.h] = g_is_zero ? HUGE_VAL : 0;
     }

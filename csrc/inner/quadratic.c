@@ -1,11 +1,12 @@
 #include "inner/quadratic.h"
 
 #include "base/vector.h"
-#include "base/tune.h"
 
 /* Variables leave their bounds once the gradient inside the face is this small beside theirs. */
 static const double FACE_RATIO = 0.1;
 enum { MAX_PROJECTED_TRIALS = 6, MAX_ROOT_STEPS = 60 };
+/* A step this long that adds only this share to the decrease shows the minimum to be near. */
+static const double LONG_STEP = 0.2, SLIGHT_GAIN = 0.05;
 
 typedef enum { MOVE_NONE, MOVE_PARTIAL, MOVE_FULL } Move;
 
@@ -14,7 +15,8 @@ int quadratic_create(Quadratic *q, Pool *pool, Subproblem *sub) {
     double **by_variable[] = {&q->d, &q->hd, &q->gradient, &q->hp, &q->detour};
     double **by_row[] = {&q->rows.below, &q->rows.above, &q->rows.weight, &q->jd, &q->y, &q->jp};
     *q = (Quadratic){.sub = sub};
-    for (size_t k = 0; k < sizeof by_variable / sizeof *by_variable; k++) *by_variable[k] = pool_doubles(pool, n);
+    for (size_t k = 0; k < sizeof by_variable / sizeof *by_variable; k++)
+        *by_variable[k] = pool_doubles(pool, n);
     for (size_t k = 0; k < sizeof by_row / sizeof *by_row; k++) *by_row[k] = pool_doubles(pool, m);
     q->b = pool_doubles(pool, n + m);
     q->p = pool_doubles(pool, n + m);
@@ -64,7 +66,9 @@ void quadratic_correct(Quadratic *q, const Penalty *penalty, const double *c) {
 void quadratic_point(const Quadratic *q, double *out) {
     const Model *model = q->sub->model;
     for (int j = 0; j < model->n; j++)
-        out[j] = q->d[j] <= lowest(q, j) ? model->lower[j] : q->d[j] >= highest(q, j) ? model->upper[j] : q->sub->point.x[j] + q->d[j];
+        out[j] = q->d[j] <= lowest(q, j)    ? model->lower[j]
+                 : q->d[j] >= highest(q, j) ? model->upper[j]
+                                            : q->sub->point.x[j] + q->d[j];
 }
 
 /* u' (delta / unit^2) v */
@@ -126,7 +130,8 @@ static void split_gradient(const Quadratic *q, double *inside, double *leaving) 
 static void choose_variables(Quadratic *q, int release) {
     KktSystem *system = kkt_system(q->sub->kkt);
     for (int j = 0; j < system->n; j++) {
-        unsigned char free = !on_bound(q, j) || (release && !q->held[j] && !leaves_box(q, j, -q->gradient[j]));
+        unsigned char free =
+            !on_bound(q, j) || (release && !q->held[j] && !leaves_box(q, j, -q->gradient[j]));
         q->factored &= system->free[j] == free;
         system->free[j] = free;
     }
@@ -147,10 +152,12 @@ static void choose_rows(Quadratic *q, const double *guess) {
         system->weight[i] = weight;
         q->b[n + i] = 0;
         if (weight == 0) {
-            system->distance[i] = smaller(q->jd[i] - rows->below[i], rows->above[i] - q->jd[i]) / q->sub->units.c[i];
+            system->distance[i] =
+                smaller(q->jd[i] - rows->below[i], rows->above[i] - q->jd[i]) / q->sub->units.c[i];
             continue;
         }
-        /* Solving for the change from the outer multipliers keeps both sides small near a solution. */
+        /* Solving for the change from the outer multipliers keeps both sides small near a solution.
+         */
         double anchor = q->sub->y[i];
         q->b[n + i] = limit - q->jd[i] + anchor / weight;
         sparse_add_row(jacobian_of(q), i, -anchor, q->b);
@@ -177,10 +184,12 @@ static Ray aim(Quadratic *q, const double *v, double reach) {
     operator_multiply(&q->sub->curvature.hessian, v, q->hp);
     sparse_multiply(jacobian_of(q), v, q->jp);
     Ray ray = {v, 0, 0, 0};
-    ray.slope = vector_dot(model->n, model->derivatives.gradient, v) + vector_dot(model->n, q->hd, v) + regularized_product(q, q->d, v);
+    ray.slope = vector_dot(model->n, model->derivatives.gradient, v) +
+                vector_dot(model->n, q->hd, v) + regularized_product(q, q->d, v);
     ray.curvature = vector_dot(model->n, q->hp, v) + regularized_product(q, v, v);
     for (int i = 0; i < model->m; i++)
-        if (q->y[i] != 0 || excess(q, i, q->jd[i] + reach * q->jp[i]) != 0) q->crossing[ray.crossings++] = i;
+        if (q->y[i] != 0 || excess(q, i, q->jd[i] + reach * q->jp[i]) != 0)
+            q->crossing[ray.crossings++] = i;
     return ray;
 }
 
@@ -261,7 +270,7 @@ static Move search(Quadratic *q) {
     }
     if (t == reach && reach < 1) {
         double longer = 1;
-        for (int k = 0; k < MAX_PROJECTED_TRIALS && longer > reach; k++, longer /= TUNE(pshrink, 3)) {
+        for (int k = 0; k < MAX_PROJECTED_TRIALS && longer > reach; k++, longer /= 3) {
             Ray ray = aim_at_projection(q, longer);
             if (change_along(q, &ray, 1) >= change) continue;
             advance(q, longer, 1);
@@ -272,7 +281,7 @@ static Move search(Quadratic *q) {
     if (t == 0) return MOVE_NONE;
     advance(q, t, t);
     q->gained -= change;
-    q->is_nearly_done = t > TUNE(ndt, 0.2) && -change < TUNE(ndgain, 0.05) * t * q->gained;
+    q->is_nearly_done = t > LONG_STEP && -change < SLIGHT_GAIN * t * q->gained;
     return t > 1 - 1e-6 ? MOVE_FULL : MOVE_PARTIAL;
 }
 
@@ -309,7 +318,8 @@ static int step_on_guess(Quadratic *q, const QuadraticGoal *goal, Move *move) {
 static int rows_are_unchanged(const Quadratic *q) {
     const KktSystem *system = kkt_system(q->sub->kkt);
     for (int i = 0; i < system->m; i++)
-        if ((system->weight[i] > 0) != (q->y[i] != 0) && q->rows.below[i] != q->rows.above[i]) return 0;
+        if ((system->weight[i] > 0) != (q->y[i] != 0) && q->rows.below[i] != q->rows.above[i])
+            return 0;
     return 1;
 }
 
@@ -326,16 +336,18 @@ int quadratic_minimize(Quadratic *q, const QuadraticGoal *goal) {
         split_gradient(q, &inside, &leaving);
         if (goal->keep_face) leaving = 0;
         int face_done = move == MOVE_FULL && rows_are_unchanged(q);
-        q->settled = move != MOVE_NONE && leaving <= goal->tolerance && (face_done || inside <= goal->tolerance);
-        TRACE("        model %d: inside %.1e leaving %.1e move %d delta %.1e\n", solves, inside, leaving, move, least);
-        if (solves >= goal->steps || (goal->rough && q->is_nearly_done && leaving <= inside)) return 1;
+        q->settled = move != MOVE_NONE && leaving <= goal->tolerance &&
+                     (face_done || inside <= goal->tolerance);
+        if (solves >= goal->steps || (goal->rough && q->is_nearly_done && leaving <= inside))
+            return 1;
         if (q->settled) {
             /* The face that called for delta may have been left behind. */
-            if (!may_lower_delta || least <= q->least_delta || raised_at == solves - 1 || !TUNE(lower, 1)) return 1;
+            if (!may_lower_delta || least <= q->least_delta || raised_at == solves - 1) return 1;
             may_lower_delta = q->factored = 0;
             least = q->least_delta;
         }
-        choose_variables(q, !goal->keep_face && (face_done || !solves || !q->sub->model->m || inside <= FACE_RATIO * leaving));
+        choose_variables(q, !goal->keep_face && (face_done || !solves || !q->sub->model->m ||
+                                                 inside <= FACE_RATIO * leaving));
         choose_rows(q, NULL);
         if (!find_direction(q, least)) return solves > 0 && !q->sub->watch->halt;
         if (q->regularization.delta > least) raised_at = solves;

@@ -14,13 +14,13 @@ typedef struct {
     LocalRows rows;
     Regularization regularization;
     double least_delta;
-    double *d, *hd, *jd; /* the step, H d and J d */
+    double *d, *hd, *jd;  /* the step, H d and J d */
     double *y, *gradient; /* the model's multipliers and gradient at d */
     int settled;          /* whether the last minimization reached its tolerance */
 
     double gained;      /* by the searches of this minimization */
     int is_nearly_done; /* the last one was long, and yet gained little */
-    int factored; /* the factorization at hand belongs to this model */
+    int factored;       /* the factorization at hand belongs to this model */
     unsigned char *held;
     double *b, *p;            /* n + m: a Newton system and its solution */
     double *hp, *jp, *detour; /* the products of a direction; a projected direction */

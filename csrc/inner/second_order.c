@@ -1,7 +1,6 @@
 #include "inner/second_order.h"
 
 #include "base/vector.h"
-#include "base/tune.h"
 
 /* eps_fun is this over the square root of the scaled rho. */
 static const double EPS_FUN = 1e-4;
@@ -31,7 +30,8 @@ static int prepare(SecondOrder *second) {
     if (pool->failed) watch_out_of_memory(sub->watch, "the second-order test");
     if (sub->watch->halt) return 0;
     curvature_sharpen(&sub->curvature, &sub->point, HUGE_VAL);
-    return sub->curvature.source != SOURCE_SECANT && !curvature_evaluate(&sub->curvature, &sub->point, sub->y) && !sub->curvature.has_gaps;
+    return sub->curvature.source != SOURCE_SECANT &&
+           !curvature_evaluate(&sub->curvature, &sub->point, sub->y) && !sub->curvature.has_gaps;
 }
 
 /* All arguments are scaled. */
@@ -51,13 +51,15 @@ static int choose_face(SecondOrder *second, Activity activity, double least_rho)
     for (int j = 0; j < model->n; j++) {
         double x = sub->point.x[j], slack = smaller(x - model->lower[j], model->upper[j] - x);
         system->free[j] = model->lower[j] < model->upper[j] &&
-                          !is_active(activity, fabs(sub->z[j]) * units->x[j] / units->f, slack / units->x[j], TANGENT_RHO);
+                          !is_active(activity, fabs(sub->z[j]) * units->x[j] / units->f,
+                                     slack / units->x[j], TANGENT_RHO);
         active += !system->free[j];
     }
     for (int i = 0; i < model->m; i++) {
         double c = sub->point.c[i], unit = units->c[i], per_rho = units->f / (unit * unit);
         double slack = larger(0, smaller(c - model->row_lower[i], model->row_upper[i] - c));
-        double rho = larger(sub->penalty.is_barrier ? TANGENT_RHO : sub->penalty.rho[i] / per_rho, least_rho);
+        double rho = larger(sub->penalty.is_barrier ? TANGENT_RHO : sub->penalty.rho[i] / per_rho,
+                            least_rho);
         int counts = model->row_lower[i] == model->row_upper[i] ||
                      is_active(activity, fabs(sub->y[i]) * unit / units->f, slack / unit, rho);
         system->weight[i] = counts ? rho * per_rho : 0;
@@ -70,8 +72,10 @@ static int choose_face(SecondOrder *second, Activity activity, double least_rho)
 static double tolerated_curvature(const Subproblem *sub) {
     const Sparse *hessian = sub->curvature.hessian.matrix;
     double error = sub->curvature.source == SOURCE_EXACT ? EXACT_ERROR
-                   : sub->model->differences.needed      ? DOUBLE_DIFFERENCE_ERROR : DIFFERENCE_ERROR;
-    return sub->options->eps_hess * smaller(1, sub->units.f) + error * vector_max_norm(sparse_count(hessian), hessian->value);
+                   : sub->model->differences.needed      ? DOUBLE_DIFFERENCE_ERROR
+                                                         : DIFFERENCE_ERROR;
+    return sub->options->eps_hess * smaller(1, sub->units.f) +
+           error * vector_max_norm(sparse_count(hessian), hessian->value);
 }
 
 static FactorStatus factor_shifted(Subproblem *sub, double shift) {
@@ -79,7 +83,8 @@ static FactorStatus factor_shifted(Subproblem *sub, double shift) {
     return kkt_factor(sub->kkt);
 }
 
-/* out = -inverse(A + shift) x, whose smallest eigenvalue belongs to A's smallest, and stands out. */
+/* out = -inverse(A + shift) x, whose smallest eigenvalue belongs to A's smallest, and stands out.
+ */
 static FactorStatus multiply_by_inverse(void *context, const double *x, double *out) {
     SecondOrder *second = context;
     int n = second->sub->model->n;
@@ -99,14 +104,18 @@ static FactorStatus multiply(void *context, const double *x, double *out) {
  * Unless `exactly`, the inertia alone may answer, and then the result is zero. */
 static double smallest_eigenvalue(SecondOrder *second, double tolerated, int exactly) {
     Subproblem *sub = second->sub;
-    EigenProblem problem = {kkt_system(sub->kkt)->free, multiply_by_inverse, second, exactly ? INVERSE_RESTARTS : 0};
+    EigenProblem problem = {kkt_system(sub->kkt)->free, multiply_by_inverse, second,
+                            exactly ? INVERSE_RESTARTS : 0};
     double shift = larger(tolerated, DBL_MIN), value = NAN;
     FactorStatus status = factor_shifted(sub, shift);
     int iterative = kkt_is_iterative(sub->kkt);
     if (status == FACTOR_OK && !iterative && !exactly) return 0;
-    while (status == FACTOR_WRONG_INERTIA && shift < DBL_MAX / 100) status = factor_shifted(sub, shift *= 100);
+    while (status == FACTOR_WRONG_INERTIA && shift < DBL_MAX / 100)
+        status = factor_shifted(sub, shift *= 100);
     if (iterative) problem = (EigenProblem){problem.free, multiply, second, DIRECT_RESTARTS};
-    if (status == FACTOR_OK) status = eigen_smallest(&second->eigen, sub->host.blas, &problem, &value, second->direction);
+    if (status == FACTOR_OK)
+        status =
+            eigen_smallest(&second->eigen, sub->host.blas, &problem, &value, second->direction);
     if (subproblem_halted_by(sub, status) || status != FACTOR_OK) return NAN;
     return (iterative || value == HUGE_VAL ? value : -1 / value) - shift;
 }
@@ -122,7 +131,8 @@ static int follow(SecondOrder *second, double eigenvalue) {
         double needed = -eigenvalue * t * t / 20;
         if (needed <= rounding) return 0;
         for (int j = 0; j < n; j++)
-            sub->trial.x[j] = clamp(sub->point.x[j] + t * second->direction[j], sub->model->lower[j], sub->model->upper[j]);
+            sub->trial.x[j] = clamp(sub->point.x[j] + t * second->direction[j],
+                                    sub->model->lower[j], sub->model->upper[j]);
         if (vector_equal(n, sub->trial.x, sub->point.x)) continue;
         int code = subproblem_try(sub, &reached);
         if (reached <= value - needed && (code = subproblem_move(sub, sub->y)) == CAL_OK) return 1;
@@ -132,7 +142,8 @@ static int follow(SecondOrder *second, double eigenvalue) {
 }
 
 /* Looks for a way down on the wider face first. *eigenvalue is that of the paper's face. */
-static int examine(SecondOrder *second, double least_rho, int may_move, int exactly, double *eigenvalue) {
+static int examine(SecondOrder *second, double least_rho, int may_move, int exactly,
+                   double *eigenvalue) {
     double tolerated = tolerated_curvature(second->sub);
     int near = choose_face(second, ACTIVE_NEAR, least_rho);
     if (may_move && choose_face(second, ACTIVE_STRONG, least_rho) != near) {

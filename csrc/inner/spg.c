@@ -1,7 +1,6 @@
 #include "inner/spg.h"
 
 #include "base/vector.h"
-#include "base/tune.h"
 #include "inner/optimality.h"
 
 static const double SUFFICIENT_DECREASE = 1e-4;
@@ -26,7 +25,8 @@ int spg_create(Spg *spg, Pool *pool, Subproblem *sub) {
 
 void spg_reset(Spg *spg) {
     spg->length = 0;
-    spg->by_factor = spg->separable.length && spg->sub->options->model_steps && !spg->sub->penalty.is_barrier;
+    spg->by_factor =
+        spg->separable.length && spg->sub->options->model_steps && !spg->sub->penalty.is_barrier;
 }
 
 int spg_step(Subproblem *sub, double reference, double *value, double *length) {
@@ -40,8 +40,10 @@ int spg_step(Subproblem *sub, double reference, double *value, double *length) {
         for (int j = 0; j < n; j++) slope += g[j] * (to[j] - x[j]);
         /* Rounding in the projection can outweigh a small true slope. */
         if (code == CAL_ABORT || (!code && (slope == 0 || !(slope < reference - *value)))) return 0;
-        if (!code && reached <= reference + SUFFICIENT_DECREASE * slope) code = subproblem_move(sub, sub->y);
-        else if (!code) code = CAL_UNDEFINED;
+        if (!code && reached <= reference + SUFFICIENT_DECREASE * slope)
+            code = subproblem_move(sub, sub->y);
+        else if (!code)
+            code = CAL_UNDEFINED;
         if (!code) *value = reached;
         if (code != CAL_UNDEFINED) return !code;
         /* The minimizer of the parabola through both values, within bounds. */
@@ -70,13 +72,13 @@ static Secant secant_of(const Subproblem *sub, const double *old_gradient) {
     return sums;
 }
 
-/* The long spectral step s's / s'r. When s is far from an eigenvector, the least of the recent short
- * ones s'r / r'r instead, which damps the stiff directions that long steps excite. */
+/* The long spectral step s's / s'r. When s is far from an eigenvector, the least of the recent
+ * short ones s'r / r'r instead, which damps the stiff directions that long steps excite. */
 static double spectral_length(Spg *spg, Secant sums) {
     if (!(sums.sr > 0)) return FLAT_GROWTH * spg->length;
     double longer = sums.ss / sums.sr, shorter = sums.sr / sums.rr, least = shorter;
     spg->short_steps[spg->sub->iterations % SPG_SHORT_STEPS] = shorter;
-    int damp = shorter < spg->switch_ratio * longer && TUNE(abb, 1);
+    int damp = shorter < spg->switch_ratio * longer;
     spg->switch_ratio *= damp ? 0.9 : 1.1;
     for (int k = 0; k < SPG_SHORT_STEPS; k++) least = smaller(spg->short_steps[k], least);
     return damp ? least : longer;
@@ -120,7 +122,8 @@ static int measure(Subproblem *sub) {
 }
 
 static int is_done(const Subproblem *sub) {
-    return sub->residuals.verdict == VERDICT_SOLVED || sub->residuals.stationarity <= subproblem_goal(sub);
+    return sub->residuals.verdict == VERDICT_SOLVED ||
+           sub->residuals.stationarity <= subproblem_goal(sub);
 }
 
 typedef struct {
@@ -145,20 +148,24 @@ static InnerOutcome iterate(Spg *spg) {
     History history = {.lowest = HUGE_VAL, .least_pace = HUGE_VAL};
     vector_fill(MEMORY, value, history.values);
     for (long k = 0, shortened = 0; k < sub->iteration_limit; k++) {
-        if (subproblem_magical_step(sub, &value) && !measure(sub) && is_done(sub)) return INNER_CONVERGED;
+        if (subproblem_magical_step(sub, &value) && !measure(sub) && is_done(sub))
+            return INNER_CONVERGED;
         double reference = remember(&history, k, value, pace) + rounding;
-        int trials = spg->by_factor ? separable_step(&spg->separable, reference, &value, &pace) : spectral_step(spg, reference, &value, &pace);
+        int trials = spg->by_factor ? separable_step(&spg->separable, reference, &value, &pace)
+                                    : spectral_step(spg, reference, &value, &pace);
         if (!trials || history.idle > PATIENCE) return INNER_STALLED;
         if (spg->by_factor) vector_copy(sub->model->m, spg->separable.y, sub->y);
         sub->iterations++;
         shortened += trials > 1;
-        TRACE("    spg %ld L=%.12g pace %.1e length %.1e evals %ld\n", k, value, pace, spg->length, sub->model->gate.evaluations);
         if (subproblem_ran_off(sub, value)) return INNER_RAN_OFF;
         /* Measuring keeps the point for a run that is cut short, but it costs a projection. Where
          * that is the dear part, it waits until the pace looks good. */
         int is_cheap = !sub->model->project || sub->model->differences.needed;
-        if ((is_cheap || pace <= subproblem_goal(sub)) && !optimality_measure(sub, DERIVE_Z) && is_done(sub)) return INNER_CONVERGED;
-        if (spg->by_factor && (shortened > MAX_SHORTENED || k > MAX_FACTOR_STEPS)) return INNER_STALLED;
+        if ((is_cheap || pace <= subproblem_goal(sub)) && !optimality_measure(sub, DERIVE_Z) &&
+            is_done(sub))
+            return INNER_CONVERGED;
+        if (spg->by_factor && (shortened > MAX_SHORTENED || k > MAX_FACTOR_STEPS))
+            return INNER_STALLED;
     }
     return INNER_EXHAUSTED;
 }
@@ -169,7 +176,9 @@ InnerOutcome spg_solve(Spg *spg) {
     if (is_done(sub)) return INNER_CONVERGED;
     if (!(spg->length > 0)) start_lengths(spg);
     InnerOutcome outcome = iterate(spg);
-    if (outcome != INNER_CONVERGED && (!sub->watch->halt || (sub->model->project && !sub->model->differences.needed))) measure(sub);
+    if (outcome != INNER_CONVERGED &&
+        (!sub->watch->halt || (sub->model->project && !sub->model->differences.needed)))
+        measure(sub);
     if (sub->watch->halt) return INNER_HALTED;
     if (outcome != INNER_STALLED && outcome != INNER_EXHAUSTED) return outcome;
     if (outcome == INNER_STALLED || spg->by_factor) spg->length = 0;

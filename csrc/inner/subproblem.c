@@ -1,8 +1,10 @@
 #include "inner/subproblem.h"
 
 #include "base/vector.h"
-#include "base/tune.h"
 #include "inner/optimality.h"
+
+/* Scaled multipliers beyond this, as at an infeasible point, make a loose tolerance relative. */
+static const double HUGE_MULTIPLIER = 1e4;
 
 static int is_interrupted(void *watch) {
     return watch_poll(watch);
@@ -40,8 +42,9 @@ void subproblem_free(Subproblem *sub) {
 int subproblem_require_newton(Subproblem *sub) {
     if (sub->kkt) return CAL_OK;
     if (curvature_create(&sub->curvature, sub->model, &sub->units))
-        sub->kkt = kkt_create(&sub->host, &sub->curvature.hessian, &sub->model->derivatives.jacobian.matrix,
-                              &sub->units, sub->options->linear_solver);
+        sub->kkt = kkt_create(&sub->host, &sub->curvature.hessian,
+                              &sub->model->derivatives.jacobian.matrix, &sub->units,
+                              sub->options->linear_solver);
     if (!sub->kkt) {
         watch_out_of_memory(sub->watch, "the Hessian and the Newton system");
         return CAL_ABORT;
@@ -98,9 +101,13 @@ int subproblem_magical_step(Subproblem *sub, double *value) {
     double proposed;
     if (!hooks->magical_step || sub->watch->halt) return 0;
     vector_copy(sub->model->n, sub->point.x, sub->trial.x);
-    if (watch_callback(sub->watch, hooks->magical_step(sub->point.x, sub->trial.x, hooks->user))) return 0;
-    if (vector_equal(sub->model->n, sub->point.x, sub->trial.x) || !vector_is_finite(sub->model->n, sub->trial.x)) return 0;
-    if (subproblem_try(sub, &proposed) || !(proposed < *value) || subproblem_move(sub, sub->y)) return 0;
+    if (watch_callback(sub->watch, hooks->magical_step(sub->point.x, sub->trial.x, hooks->user)))
+        return 0;
+    if (vector_equal(sub->model->n, sub->point.x, sub->trial.x) ||
+        !vector_is_finite(sub->model->n, sub->trial.x))
+        return 0;
+    if (subproblem_try(sub, &proposed) || !(proposed < *value) || subproblem_move(sub, sub->y))
+        return 0;
     *value = proposed;
     return 1;
 }
@@ -119,15 +126,15 @@ double subproblem_shift_gap(const Subproblem *sub) {
     const Penalty *penalty = &sub->penalty;
     double gap = 0;
     for (int i = 0; i < sub->model->m; i++)
-        gap = larger(fabs(sub->y[i] - penalty->shift[i]) / (penalty->rho[i] * sub->units.c[i]), gap);
+        gap =
+            larger(fabs(sub->y[i] - penalty->shift[i]) / (penalty->rho[i] * sub->units.c[i]), gap);
     return gap;
 }
 
 double subproblem_goal(const Subproblem *sub) {
-    if (sub->looseness == 0) return sub->tolerance;
-    /* The huge multipliers of an infeasible point put an absolute tolerance out of reach. */
-    double reach = larger(1, TUNE(reach, 1e-4) * sub->residuals.multiplier_size);
-    return larger(sub->tolerance, reach * smaller(sub->ceiling, sub->looseness * subproblem_shift_gap(sub)));
+    if (sub->ceiling == 0) return sub->tolerance;
+    double reach = larger(1, sub->residuals.multiplier_size / HUGE_MULTIPLIER);
+    return larger(sub->tolerance, reach * smaller(sub->ceiling, subproblem_shift_gap(sub)));
 }
 
 double subproblem_step_size(const Subproblem *sub, const double *step) {
@@ -144,7 +151,9 @@ double subproblem_rounding(const Subproblem *sub) {
     for (int j = 0; j < model->n; j++) size += fabs(model->derivatives.gradient[j] * point->x[j]);
     for (int i = 0; i < model->m; i++)
         if (sub->y[i] != 0)
-            size += fabs(sub->y[i]) * (fabs(point->c[i]) + sparse_row_magnitude(&model->derivatives.jacobian.matrix, i, point->x));
+            size += fabs(sub->y[i]) *
+                    (fabs(point->c[i]) +
+                     sparse_row_magnitude(&model->derivatives.jacobian.matrix, i, point->x));
     return 4 * DBL_EPSILON * size;
 }
 
@@ -166,7 +175,8 @@ void record_copy(const Model *model, const Record *from, Record *to) {
 }
 
 void record_store(const Subproblem *sub, Record *record) {
-    Record current = {sub->point, sub->model->derivatives.gradient, sub->y, sub->z, sub->residuals, 1};
+    Record current = {sub->point, sub->model->derivatives.gradient, sub->y, sub->z, sub->residuals,
+                      1};
     record_copy(sub->model, &current, record);
 }
 
@@ -181,13 +191,13 @@ int record_restore(Subproblem *sub, const Record *record) {
     return CAL_ABORT;
 }
 
-int record_is_beaten(const Record *record, const Options *options, double f, const Residuals *residuals) {
+int record_is_beaten(const Record *record, const Options *options, double f,
+                     const Residuals *residuals) {
     const Residuals *old = &record->residuals;
     if (!record->filled) return 1;
     if (residuals->verdict != old->verdict) return residuals->verdict > old->verdict;
     if (old->verdict == VERDICT_ACCEPTABLE) return residuals->error < old->error;
-    double feasible = ACCEPTABLE_FACTOR * options->tol_feasibility;
-    if (larger(old->relative_violation, residuals->relative_violation) > feasible)
+    if (!residuals_are_feasible(old, options) || !residuals_are_feasible(residuals, options))
         return residuals->relative_violation < old->relative_violation;
     return f <= record->point.f;
 }

@@ -19,10 +19,11 @@ typedef enum {
 
 typedef struct {
     double violation, optimality, complementarity; /* in the user's units */
-    double relative_violation;   /* each row over max(1, the limit that it misses) */
+    double relative_violation;          /* each row over max(1, the limit that it misses) */
     double infeasibility, stationarity; /* scaled */
-    double primal_error, error; /* scaled: the larger of infeasibility and complementarity; of all three */
-    double multiplier_size;      /* scaled */
+    double primal_error,
+        error; /* scaled: the larger of infeasibility and complementarity; of all three */
+    double multiplier_size; /* scaled */
     Verdict verdict;
 } Residuals;
 
@@ -54,18 +55,18 @@ typedef struct cal_subproblem {
     Point lowest;       /* of those that the user's inner solver has tried */
     double lowest_value;
     double *y, *z;
-    double *gradient; /* grad f + J'y */
+    double *gradient;       /* grad f + J'y */
     double projection_step; /* the t of  P(x - t gradient),  when Omega is not a box */
     Residuals residuals;
     Record best;
     double multiplier_trail[ERROR_DECADES]; /* the last |y| at a primal error of about 10^-k */
-    double *scratch[2]; /* n each */
+    double *scratch[2];                     /* n each */
 
     /* A subproblem is solved when its scaled projected gradient is below `tolerance`, or below both
-     * `ceiling` and `looseness` times the scaled infeasibility. */
-    double tolerance, ceiling, looseness;
-    double runaway; /* a scaled infeasibility that shows rho to be too small */
-    double farthest; /* a size beyond which a variable has left for infinity */
+     * `ceiling` and subproblem_shift_gap. */
+    double tolerance, ceiling;
+    double runaway;         /* a scaled infeasibility that shows rho to be too small */
+    double farthest;        /* a size beyond which a variable has left for infinity */
     double iteration_limit; /* on one subproblem */
     long iterations;        /* on all of them */
 } Subproblem;
@@ -116,6 +117,7 @@ void record_store(const Subproblem *sub, Record *record);
 /* Goes back to a record, and evaluates the derivatives there. */
 int record_restore(Subproblem *sub, const Record *record);
 /* Whether a point is better than a record: feasible first, and then lower. */
-int record_is_beaten(const Record *record, const Options *options, double f, const Residuals *residuals);
+int record_is_beaten(const Record *record, const Options *options, double f,
+                     const Residuals *residuals);
 
 #endif

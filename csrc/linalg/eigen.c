@@ -67,7 +67,8 @@ static FactorStatus lanczos_cycle(Eigen *eigen, const Blas *blas, const EigenPro
         double length = sqrt(vector_dot(n, next, next));
         diagonal[size] = vector_dot(n, next - n, next);
         for (int k = size; k >= 0; k--)
-            vector_add(n, -vector_dot(n, basis_vector(eigen, k), next), basis_vector(eigen, k), next);
+            vector_add(n, -vector_dot(n, basis_vector(eigen, k), next), basis_vector(eigen, k),
+                       next);
         below[size] = sqrt(vector_dot(n, next, next));
         exhausted = !(below[size] > sqrt(DBL_EPSILON) * length);
         if (!exhausted) vector_scale(n, 1 / below[size], next);

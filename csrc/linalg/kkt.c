@@ -1,20 +1,24 @@
 /* Chooses among the methods of kkt_methods.h, and refines what a factorization gives. */
 #include "base/options.h"
 #include "base/vector.h"
-#include "base/tune.h"
 #include "linalg/kkt_methods.h"
 #include "linalg/low_rank.h"
 
 /* The largest factor that is attempted, in entries: 4 GB. */
 static const double MAX_FACTOR_ENTRIES = 5e8;
 /* Conjugate gradients get the first try when a factorization costs this many of their steps. */
-#define MIN_ITERATION_BUDGET TUNE(cgmin, 200)
+static const double MIN_ITERATION_BUDGET = 200;
 /* Pivoting starts lax, which keeps the planned sparsity, and tightens when refinement fails. */
-#define FIRST_THRESHOLD TUNE(pivtol, 1e-8)
+static const double FIRST_THRESHOLD = 1e-8;
 static const double LAST_THRESHOLD = 1e-2, THRESHOLD_GROWTH = 100;
-/* Relative residuals at which refinement stops, and above which a solution is rejected. */
-static const double GOOD_RESIDUAL = 1e-10, BAD_RESIDUAL = 1e-5;
+/* Relative residuals: refinement stops, pivoting tightens, the solution is rejected. */
+static const double GOOD_RESIDUAL = 1e-10, FAIR_RESIDUAL = 1e-8, BAD_RESIDUAL = 1e-5;
 enum { MAX_REFINEMENTS = 6 };
+/* An analysis of all the rows is shared by at least this many factorizations. */
+static const double ANALYSIS_USES = 4;
+/* A Newton step takes a few factorizations, so conjugate gradients may cost as much as that many.
+ */
+static const double ITERATION_ALLOWANCE = 3;
 
 struct Kkt {
     KktSystem system;
@@ -89,8 +93,7 @@ static FactorStatus choose_factorization(Kkt *kkt, double *cost) {
     kkt->method = LINEAR_DENSE;
     if (kkt->requested == LINEAR_DENSE) return FACTOR_OK;
     if (!sparse_kkt_is_current(&kkt->sparse, system)) {
-        /* An analysis of all the rows is shared by the factorizations to come. */
-        double uses = system->m <= 2.0 * system->n ? TUNE(uses, 4) : 1;
+        double uses = system->m <= 2.0 * system->n ? ANALYSIS_USES : 1;
         if (*cost * uses <= sparse_kkt_analysis_cost(system)) return FACTOR_OK;
         FactorStatus status = sparse_kkt_analyse(&kkt->sparse, &kkt->host, system);
         if (status != FACTOR_OK) return status;
@@ -99,7 +102,6 @@ static FactorStatus choose_factorization(Kkt *kkt, double *cost) {
         FactorStatus status = sparse_kkt_reorder(&kkt->sparse);
         if (status != FACTOR_OK || ldl_entries(kkt->sparse.ldl) > MAX_FACTOR_ENTRIES) return status;
     }
-    if (!kkt->factorizations) TRACE("threshold: dense cost %.2g sparse %.2g flops %.2g entries %.2g nnz %d\n", *cost, sparse_kkt_cost(&kkt->sparse), ldl_flops(kkt->sparse.ldl), ldl_entries(kkt->sparse.ldl), kkt->sparse.start[kkt->sparse.order]);
     if (sparse_kkt_cost(&kkt->sparse) < *cost) {
         *cost = sparse_kkt_cost(&kkt->sparse);
         kkt->method = LINEAR_SPARSE;
@@ -208,8 +210,9 @@ static double solve_and_refine(Kkt *kkt, const double *b, double *d) {
 
 static FactorStatus solve_iteratively(Kkt *kkt, const double *b, double *d) {
     /* With no factorization to fall back on, rounding may need a few times the order. */
-    double limit = smaller(TUNE(cgx, 3) * kkt->iteration_budget, 5.0 * kkt->system.n + 50);
-    FactorStatus status = iterative_kkt_solve(&kkt->iterative, &kkt->host, &kkt->system, limit, b, d);
+    double limit = smaller(ITERATION_ALLOWANCE * kkt->iteration_budget, 5.0 * kkt->system.n + 50);
+    FactorStatus status =
+        iterative_kkt_solve(&kkt->iterative, &kkt->host, &kkt->system, limit, b, d);
     if (status == FACTOR_OK && !kkt->iterative.has_progressed) kkt->iteration_failed = 1;
     return status;
 }
@@ -217,13 +220,12 @@ static FactorStatus solve_iteratively(Kkt *kkt, const double *b, double *d) {
 FactorStatus kkt_solve(Kkt *kkt, const double *b, double *d) {
     if (kkt->method == LINEAR_CG) return solve_iteratively(kkt, b, d);
     double error = solve_and_refine(kkt, b, d);
-    while (!(error <= TUNE(tighten, 1e-8)) && kkt->method == LINEAR_SPARSE && kkt->threshold < LAST_THRESHOLD) {
+    while (!(error <= FAIR_RESIDUAL) && kkt->method == LINEAR_SPARSE &&
+           kkt->threshold < LAST_THRESHOLD) {
         kkt->threshold *= THRESHOLD_GROWTH;
-        TRACE("      threshold %g (error %g)\n", kkt->threshold, error);
         FactorStatus status = kkt_factor(kkt);
         if (status != FACTOR_OK) return status;
         error = solve_and_refine(kkt, b, d);
     }
-    if (!(error <= BAD_RESIDUAL)) TRACE("      bad residual %g\n", error);
     return error <= BAD_RESIDUAL ? FACTOR_OK : FACTOR_WRONG_INERTIA;
 }

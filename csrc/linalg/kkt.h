@@ -26,9 +26,9 @@ typedef struct {
     double *diagonal;    /* n: D */
     unsigned char *free; /* n: the other variables get dx = 0 */
     double *weight;      /* m: W; a row of weight zero gets dy = 0 */
-    double *distance;    /* m: how far a row of no weight is from gaining one; a hint, in any unit */
-    int may_iterate;     /* nonzero if a truncated solution will do */
-    double accuracy;     /* of a truncated solution: the residual over the right-hand side */
+    double *distance; /* m: how far a row of no weight is from gaining one; a hint, in any unit */
+    int may_iterate;  /* nonzero if a truncated solution will do */
+    double accuracy;  /* of a truncated solution: the residual over the right-hand side */
 } KktSystem;
 
 typedef struct Kkt Kkt;

@@ -2,12 +2,11 @@
  * for any number of them. Rows so stiff that folding would drown H stay as a border instead, and
  * the matrix is then factored as indefinite. */
 #include "base/vector.h"
-#include "base/tune.h"
 #include "linalg/dense.h"
 #include "linalg/kkt_methods.h"
 
 /* Folding a row of scaled stiffness s perturbs H by s times the unit roundoff. */
-#define MAX_FOLDED_STIFFNESS TUNE(stiff, 1e6)
+static const double MAX_FOLDED_STIFFNESS = 1e6;
 /* Rows gathered for one rank update, and the share of nonzeros at which that beats scattering. */
 enum { PANEL_ROWS = 64, PANEL_DENSITY = 4 };
 /* A scattered update runs about this much slower than BLAS 3. */
@@ -24,7 +23,8 @@ double dense_kkt_cost(const KktSystem *system) {
         if (system->weight[i] == 0) continue;
         int count = jacobian->start[i + 1] - jacobian->start[i];
         cost += fills_panel(count, system->n) ? n * n : SCATTER_COST * count * count / 2;
-        stiff += system->weight[i] * system->units->c[i] * system->units->c[i] > MAX_FOLDED_STIFFNESS * system->units->f;
+        stiff += system->weight[i] * system->units->c[i] * system->units->c[i] >
+                 MAX_FOLDED_STIFFNESS * system->units->f;
     }
     double order = n + smaller(stiff, 2 * n);
     return cost + order * order * (order / 3 + 4 * SCATTER_COST);
@@ -141,7 +141,8 @@ static FactorStatus add_rows(DenseKkt *dense, const FactorHost *host, const KktS
         }
     }
     if (gathered) dense_add_gram(host, order, gathered, dense->panel, dense->matrix);
-    if (gathered && order > PANEL_ROWS && host->interrupted(host->context)) return FACTOR_INTERRUPTED;
+    if (gathered && order > PANEL_ROWS && host->interrupted(host->context))
+        return FACTOR_INTERRUPTED;
     return FACTOR_OK;
 }
 
@@ -156,7 +157,8 @@ FactorStatus dense_kkt_factor(DenseKkt *dense, const FactorHost *host, const Kkt
     if (!reserve_matrices(dense, system)) return FACTOR_NO_MEMORY;
     int order = dense->order, border = order - dense->free_count;
     if (!order) return FACTOR_OK;
-    for (int j = 0; j < order; j++) vector_fill(order - j, 0, dense->matrix + (size_t)j * order + j);
+    for (int j = 0; j < order; j++)
+        vector_fill(order - j, 0, dense->matrix + (size_t)j * order + j);
     add_hessian(dense, system, scale);
     FactorStatus status = add_rows(dense, host, system, scale);
     if (status != FACTOR_OK) return status;

@@ -1,14 +1,11 @@
 /* Truncated conjugate gradients on H + D + J'W J, preconditioned by its diagonal. */
 #include "base/vector.h"
-#include "base/tune.h"
 #include "linalg/kkt_methods.h"
 
 /* An operation on a sparse matrix or a vector runs about this much slower than BLAS 3. */
 static const double MEMORY_BOUND_COST = 12;
 /* A solve that is cut short has still been worth its cost if it reduced the residual this much. */
-#define USEFUL_REDUCTION TUNE(useful, 0.05)
-/* No diagonal entry counts as smaller than this share of their geometric mean. */
-#define PRECONDITIONER_FLOOR TUNE(pfloor, 1)
+static const double USEFUL_REDUCTION = 0.05;
 
 void kkt_multiply(const KktSystem *system, const double *x, double *out) {
     operator_multiply(system->hessian, x, out);
@@ -51,7 +48,9 @@ FactorStatus iterative_kkt_prepare(IterativeKkt *cg, const KktSystem *system) {
         logs += log(diagonal[j] * unit[j] * unit[j]);
         positive++;
     }
-    double least = positive ? PRECONDITIONER_FLOOR * exp(logs / positive) : system->units->f;
+    /* Scaling up the weakly coupled variables would bring out the smallest eigenvalues, so no entry
+     * counts as less than the geometric mean. */
+    double least = positive ? exp(logs / positive) : system->units->f;
     for (int j = 0; j < n; j++)
         diagonal[j] = system->free[j] ? 1 / larger(diagonal[j], least / (unit[j] * unit[j])) : 0;
     return FACTOR_OK;
@@ -71,7 +70,8 @@ FactorStatus iterative_kkt_solve(IterativeKkt *cg, const FactorHost *host, const
     vector_copy(n, b, cg->residual);
     sparse_add_transposed(system->jacobian, d + n, cg->residual);
     vector_fill(n, 0, d);
-    double size = precondition(cg, n), first = size, goal = size * system->accuracy * system->accuracy;
+    double size = precondition(cg, n), first = size,
+           goal = size * system->accuracy * system->accuracy;
     vector_copy(n, q, p);
     for (; size > goal && iteration < limit; iteration++) {
         kkt_multiply(system, p, q);
@@ -84,7 +84,6 @@ FactorStatus iterative_kkt_solve(IterativeKkt *cg, const FactorHost *host, const
         double beta = size / before;
         for (int j = 0; j < n; j++) p[j] = q[j] + beta * p[j];
     }
-    TRACE("      cg %d of %g acc %.1e\n", iteration, limit, system->accuracy);
     cg->has_progressed = size <= larger(goal, USEFUL_REDUCTION * USEFUL_REDUCTION * first);
     for (int i = 0; i < m; i++)
         d[n + i] = system->weight[i] * (sparse_row_dot(system->jacobian, i, d) - b[n + i]);

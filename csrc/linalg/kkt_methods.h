@@ -29,7 +29,7 @@ typedef struct {
     Pool pool;
     Ldl *ldl;
     int order, *start, *index;
-    int *rows; /* order - n: the rows of J in the pattern, ascending */
+    int *rows;              /* order - n: the rows of J in the pattern, ascending */
     unsigned char *covered; /* m: whether a row is among them */
     double *value, *packed;
     long hessian_version, jacobian_version;

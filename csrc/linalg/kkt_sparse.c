@@ -3,7 +3,6 @@
 #include <limits.h>
 
 #include "base/vector.h"
-#include "base/tune.h"
 #include "linalg/kkt_methods.h"
 
 /* What bookkeeping costs beside arithmetic, in operations at the speed of BLAS 3. */
@@ -52,7 +51,7 @@ static int choose_rows(const KktSystem *system, unsigned char *covered) {
     int active = 0, count = 0;
     for (int i = 0; i < system->m; i++) active += system->weight[i] > 0;
     int all = system->m <= 2.0 * system->n + active;
-    double reach = all ? 0 : reach_of(system, (int)(TUNE(spare, 1) * larger(active, system->n)));
+    double reach = all ? 0 : reach_of(system, (int)larger(active, system->n));
     for (int i = 0; i < system->m; i++) {
         covered[i] = all || system->weight[i] > 0 || system->distance[i] < reach;
         count += covered[i];

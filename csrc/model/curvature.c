@@ -1,12 +1,12 @@
 #include "model/curvature.h"
 
 #include "base/vector.h"
-#include "base/tune.h"
 
 /* Up to these orders, a dense quasi-Newton matrix is kept, and Hessian products are turned into a
  * matrix that can be factored. */
 enum { MAX_DENSE_SECANT = 250, MAX_FORMED_PRODUCTS = 100 };
-/* A Hessian may be undefined at a kink that the run passes, but not at this many points in a row. */
+/* A Hessian may be undefined at a kink that the run passes, but not at this many points in a row.
+ */
 enum { MAX_UNDEFINED = 5 };
 
 static const double *weights_of(const Curvature *curvature, int block) {
@@ -29,7 +29,8 @@ static void add_products(void *context, const double *v, double *out) {
     if (vector_max_norm(problem->n, v) == 0) return;
     for (int b = 0; b < problem->block_count; b++) {
         if (!gives_products(&problem->blocks[b])) continue;
-        if (!gate_hessian_product(&curvature->model->gate, b, curvature->x, weights_of(curvature, b), v, curvature->column))
+        if (!gate_hessian_product(&curvature->model->gate, b, curvature->x,
+                                  weights_of(curvature, b), v, curvature->column))
             vector_add(problem->n, 1, curvature->column, out);
         else
             curvature->has_gaps = 1;
@@ -60,8 +61,8 @@ int curvature_create(Curvature *curvature, Model *model, const Units *units) {
         int limited = choice == HESSIAN_LBFGS || (choice != HESSIAN_BFGS && n > MAX_DENSE_SECANT);
         quasi_newton_create(&curvature->secant, pool, n, limited, units);
     }
-    return assembly_create(&curvature->total, n, n) && assembly_create(&curvature->objective, n, n) &&
-           !pool->failed;
+    return assembly_create(&curvature->total, n, n) &&
+           assembly_create(&curvature->objective, n, n) && !pool->failed;
 }
 
 void curvature_free(Curvature *curvature) {
@@ -82,7 +83,10 @@ void curvature_reset(Curvature *curvature) {
 void curvature_forget(Curvature *curvature) {
     const Problem *problem = curvature->model->problem;
     if (curvature->source != SOURCE_SECANT) return;
-    quasi_newton_reset(&curvature->secant, gives_hessian(problem->blocks) ? SECANT_WITHOUT_OBJECTIVE : count_blocks(problem, gives_hessian) ? SECANT_WITH_OBJECTIVE : SECANT_WHOLE);
+    quasi_newton_reset(&curvature->secant, gives_hessian(problem->blocks) ? SECANT_WITHOUT_OBJECTIVE
+                                           : count_blocks(problem, gives_hessian)
+                                               ? SECANT_WITH_OBJECTIVE
+                                               : SECANT_WHOLE);
     curvature->key = 0;
 }
 
@@ -96,7 +100,8 @@ static int repair(const Model *model, const double *x, Sparse *a) {
             int j = a->index[k];
             if (isfinite(a->value[k])) continue;
             a->value[k] = 0;
-            harmful |= x[i] > model->lower[i] && x[i] < model->upper[i] && x[j] > model->lower[j] && x[j] < model->upper[j];
+            harmful |= x[i] > model->lower[i] && x[i] < model->upper[i] && x[j] > model->lower[j] &&
+                       x[j] < model->upper[j];
         }
     }
     return harmful;
@@ -107,7 +112,8 @@ static int add_block(Curvature *curvature, int block, Assembly *to) {
     Model *model = curvature->model;
     int code = gate_hessian(&model->gate, block, curvature->x, weights_of(curvature, block), to);
     if (gate_commit(&model->gate, to)) return CAL_ABORT;
-    return repair(model, curvature->x, &to->matrix) ? gate_blame(&model->gate, block, "Hessian") : code;
+    return repair(model, curvature->x, &to->matrix) ? gate_blame(&model->gate, block, "Hessian")
+                                                    : code;
 }
 
 static int add_given_matrices(Curvature *curvature, uint64_t x_key) {
@@ -116,7 +122,8 @@ static int add_given_matrices(Curvature *curvature, uint64_t x_key) {
     int code = CAL_OK;
     for (int b = 0; b < problem->block_count && code != CAL_ABORT; b++) {
         const cal_function *function = &problem->blocks[b].function;
-        if (!function->hessian || function->linear || (!b && curvature->objective_key == x_key)) continue;
+        if (!function->hessian || function->linear || (!b && curvature->objective_key == x_key))
+            continue;
         if (!b) assembly_clear(&curvature->objective, 0, objective->rows);
         if (!b) curvature->objective_key = x_key;
         int outcome = add_block(curvature, b, b ? &curvature->total : &curvature->objective);
@@ -149,14 +156,17 @@ static void add_approximation(Curvature *curvature) {
     if (curvature->source == SOURCE_SECANT)
         quasi_newton_add(&curvature->secant, &curvature->total, &curvature->hessian);
     if (curvature->source == SOURCE_DIFFERENCES)
-        hessian_differences_add(&curvature->differences, curvature->x, curvature->weights, &curvature->total);
+        hessian_differences_add(&curvature->differences, curvature->x, curvature->weights,
+                                &curvature->total);
 }
 
 int curvature_evaluate(Curvature *curvature, const Point *point, const double *y) {
     Model *model = curvature->model;
     const Options *options = model->gate.options;
-    if (options->hessian_approximation == HESSIAN_DIFFERENCES) curvature_sharpen(curvature, point, HUGE_VAL);
-    uint64_t x_key = vector_key(model->problem->n, point->x), key = x_key ^ scramble(vector_key(model->m, y));
+    if (options->hessian_approximation == HESSIAN_DIFFERENCES)
+        curvature_sharpen(curvature, point, HUGE_VAL);
+    uint64_t x_key = vector_key(model->problem->n, point->x),
+             key = x_key ^ scramble(vector_key(model->m, y));
     if (key == curvature->key) return model->watch->halt ? CAL_ABORT : CAL_OK;
     curvature->key = key;
     vector_copy(model->n, point->x, curvature->x);
@@ -165,7 +175,8 @@ int curvature_evaluate(Curvature *curvature, const Point *point, const double *y
     int code = add_given_matrices(curvature, x_key);
     curvature->has_gaps = code == CAL_UNDEFINED;
     curvature->undefined_in_a_row = code == CAL_UNDEFINED ? curvature->undefined_in_a_row + 1 : 0;
-    if (curvature->undefined_in_a_row == MAX_UNDEFINED) watch_halt(model->watch, CAL_EVALUATION_ERROR);
+    if (curvature->undefined_in_a_row == MAX_UNDEFINED)
+        watch_halt(model->watch, CAL_EVALUATION_ERROR);
     if (!curvature->hessian.add_product && count_blocks(model->problem, gives_products))
         add_products_as_matrix(curvature);
     add_approximation(curvature);
@@ -195,11 +206,14 @@ void curvature_arrive(Curvature *curvature, const Point *from, const Point *to) 
         curvature->step[j] = moves ? to->x[j] - from->x[j] : 0;
         curvature->change[j] = moves ? curvature->change[j] - curvature->column[j] : 0;
         if (moves)
-            longest = larger(fabs(curvature->step[j]) / differences_size(&model->differences, j, to->x[j]), longest);
+            longest = larger(fabs(curvature->step[j]) /
+                                 differences_size(&model->differences, j, to->x[j]),
+                             longest);
     }
     /* Over a step this short, the change of gradient is mostly its error. */
     double shortest = !model->differences.needed ? 1e-13 : model->differences.sharp ? 1e-9 : 1e-7;
-    if (longest > shortest) quasi_newton_update(&curvature->secant, curvature->step, curvature->change);
+    if (longest > shortest)
+        quasi_newton_update(&curvature->secant, curvature->step, curvature->change);
     curvature->key = 0;
 }
 
@@ -209,8 +223,8 @@ int curvature_sharpen(Curvature *curvature, const Point *point, double gradients
     int choice = options->hessian_approximation;
     if (curvature->source != SOURCE_SECANT) return 0;
     if ((choice == HESSIAN_BFGS || choice == HESSIAN_LBFGS) && !options->second_order) return 0;
-    if (!differences->model && hessian_differences_create(differences, curvature->model, point->x)) return 0;
-    TRACE("   hessian differences: %d gradients (budget %g)\n", differences->gradients, gradients);
+    if (!differences->model && hessian_differences_create(differences, curvature->model, point->x))
+        return 0;
     if (!differences->gradients || differences->gradients > gradients) return 0;
     curvature->source = SOURCE_DIFFERENCES;
     curvature->key = 0;

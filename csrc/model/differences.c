@@ -1,7 +1,6 @@
 #include "model/differences.h"
 
 #include "base/vector.h"
-#include "base/tune.h"
 
 /* The square and cube roots of the unit roundoff, which balance rounding against truncation. */
 static const double FORWARD_STEP = 1.5e-8, CENTRAL_STEP = 6e-6;
@@ -15,6 +14,10 @@ static const double NOISE_MARGIN = 4;
  * own. */
 enum { NOISE_POINTS = 9, NOISE_ORDER = 6, NOISE_GAIN = 924 };
 enum { MAX_FITTING_ROUNDS = 5, MAX_SHRINKINGS = 4 };
+/* Truncation below this share of a slope is no reason for a shorter step. */
+static const double EXACT_ENOUGH = 1e-9;
+/* The longest steps that fitting starts from: against a large constant term, and against noise. */
+static const double OFFSET_STEP = 1e-3, NOISY_STEP = 2e-2;
 
 typedef enum { EITHER_SIDE, RIGHT_SIDE, LEFT_SIDE } Side;
 
@@ -68,7 +71,8 @@ void differences_reset(Differences *differences, const double *x0) {
     }
     for (int b = 0; b < problem->block_count; b++) {
         differences->blocks[b].calibrating = 0;
-        if (differences->blocks[b].step) vector_fill(problem->n, CENTRAL_STEP, differences->blocks[b].step);
+        if (differences->blocks[b].step)
+            vector_fill(problem->n, CENTRAL_STEP, differences->blocks[b].step);
     }
 }
 
@@ -116,7 +120,8 @@ static int evaluate_moved(Differences *differences, const Group *group, int whic
     int moved = 0, code = CAL_OK;
     for (int k = 0; k < group->count; k++) {
         int j = group->columns[k];
-        x[j] = clamp(group->x[j] + differences->offset[which][j], problem->lower[j], problem->upper[j]);
+        x[j] = clamp(group->x[j] + differences->offset[which][j], problem->lower[j],
+                     problem->upper[j]);
         moved |= x[j] != group->x[j];
     }
     if (moved && watch_poll(differences->gate->watch)) code = CAL_ABORT;
@@ -183,7 +188,7 @@ static int shorten_steps(Differences *differences, const Group *group) {
         for (int k = first; k < end && h > 0; k++) {
             int i = row_at(differences, group->block, k);
             double fine = differences->slope[1][i], gap = fabs(differences->slope[0][i] - fine);
-            double allowed = NOISE_MARGIN * block->noise[i] / h + TUNE(fdrel, 1e-9) * fabs(fine);
+            double allowed = NOISE_MARGIN * block->noise[i] / h + EXACT_ENOUGH * fabs(fine);
             if (gap > allowed * excess) excess = gap / allowed;
         }
         if (!(excess > 1) || block->step[j] < FORWARD_STEP * LEAST_SIZE) continue;
@@ -247,12 +252,14 @@ static int sample_line(Differences *differences, int block, const double *x, dou
     for (int k = 0; k < NOISE_POINTS && !code; k++) {
         for (int j = 0; j < problem->n; j++) {
             double right = problem->upper[j] - x[j], left = x[j] - problem->lower[j];
-            double h = spacing * differences_size(differences, j, x[j]) * (0.75 + noise_at(1, j) / 4);
+            double h =
+                spacing * differences_size(differences, j, x[j]) * (0.75 + noise_at(1, j) / 4);
             h = smaller(h, larger(left, right) / NOISE_POINTS);
             differences->x[j] = x[j] + k * (right >= left ? h : -h);
         }
         code = gate_values(differences->gate, block, differences->x,
-                           vector_key(problem->n, differences->x), differences->table + (size_t)k * rows);
+                           vector_key(problem->n, differences->x),
+                           differences->table + (size_t)k * rows);
     }
     return code;
 }
@@ -290,18 +297,20 @@ static int estimate_noise(Differences *differences, int block, const double *x) 
     return code == CAL_ABORT ? code : CAL_OK;
 }
 
-/* The step to start fitting from: long when the noise is large beside the row's value, and up to
- * 1e-3 when it is large only beside the row's variation, as with a large constant term. */
+/* The step to start fitting from: long when the noise is large beside the row's value, and fairly
+ * long when it is large only beside the row's variation, as with a large constant term. */
 static double first_step(double noise, double value, double variation) {
     if (noise == 0) return CENTRAL_STEP;
-    double step = larger(cbrt(noise / larger(fabs(value), variation)), smaller(cbrt(noise / variation), TUNE(fdmax, 1e-3)));
-    return clamp(step, CENTRAL_STEP, 2e-2);
+    double step = larger(cbrt(noise / larger(fabs(value), variation)),
+                         smaller(cbrt(noise / variation), OFFSET_STEP));
+    return clamp(step, CENTRAL_STEP, NOISY_STEP);
 }
 
 int differences_are_sharp(const Differences *differences, const double *x) {
     if (!differences->needed || !differences->sharp) return !differences->needed;
     for (int j = 0; j < differences->gate->problem->n; j++)
-        if (fabs(x[j] - differences->fitted_at[j]) > REFIT_DISTANCE * differences_size(differences, j, x[j]))
+        if (fabs(x[j] - differences->fitted_at[j]) >
+            REFIT_DISTANCE * differences_size(differences, j, x[j]))
             return 0;
     return 1;
 }
@@ -314,13 +323,15 @@ int differences_sharpen(Differences *differences, const double *x, const double 
         if (!block->step) continue;
         if (estimate_noise(differences, b, x)) return CAL_ABORT;
         double *size = differences->x, step = CENTRAL_STEP;
-        for (int j = 0; j < jacobian->columns && j < problem->n; j++) size[j] = differences_size(differences, j, x[j]);
+        for (int j = 0; j < jacobian->columns && j < problem->n; j++)
+            size[j] = differences_size(differences, j, x[j]);
         for (int i = 0; i < problem->blocks[b].function.rows; i++) {
             double variation = 0;
             int row = problem->blocks[b].first_row + i;
             for (int j = 0; !b && j < problem->n; j++) variation += fabs(gradient[j]) * size[j];
             for (int k = b ? jacobian->start[row] : 0; b && k < jacobian->start[row + 1]; k++)
-                if (jacobian->index[k] < problem->n) variation += fabs(jacobian->value[k]) * size[jacobian->index[k]];
+                if (jacobian->index[k] < problem->n)
+                    variation += fabs(jacobian->value[k]) * size[jacobian->index[k]];
             step = larger(first_step(block->noise[i], differences->table[i], variation), step);
         }
         vector_fill(problem->n, step, block->step);

@@ -18,12 +18,13 @@ typedef struct {
 
 typedef struct {
     Gate *gate;
-    int needed;  /* whether any block lacks a Jacobian */
-    int sharp;   /* whether the steps have been fitted */
+    int needed; /* whether any block lacks a Jacobian */
+    int sharp;  /* whether the steps have been fitted */
     BlockDifferences *blocks;
     double *least_size, *fitted_at; /* n */
     double *x, *offset[2];          /* n: the point being moved, and its two moves */
-    double *values[2], *slope[2], *table; /* as many as the largest block has rows; a few times that */
+    double *values[2], *slope[2],
+        *table; /* as many as the largest block has rows; a few times that */
 } Differences;
 
 /* Returns 0 if the pool has no memory. */

@@ -42,8 +42,10 @@ static int refresh(Gate *gate, int index, const double *x, uint64_t key) {
         if (gate->watch->halt) return CAL_ABORT;
         gate->evaluations += !index;
         last->key = key;
-        last->code = watch_callback(gate->watch, block->function.value(x, values, block->function.user));
-        if (!last->code && !vector_is_finite(block->function.rows, values)) last->code = CAL_UNDEFINED;
+        last->code =
+            watch_callback(gate->watch, block->function.value(x, values, block->function.user));
+        if (!last->code && !vector_is_finite(block->function.rows, values))
+            last->code = CAL_UNDEFINED;
     }
     return last->code == CAL_UNDEFINED ? gate_blame(gate, index, "value") : last->code;
 }
@@ -54,7 +56,8 @@ static int require_interior(Gate *gate, const double *x, uint64_t key) {
         int code = refresh(gate, b, x, key), first = problem->blocks[b].first_row;
         if (code) return code;
         for (int i = first; i < first + problem->blocks[b].function.rows; i++)
-            if (!(gate->values[1 + i] > problem->row_lower[i] && gate->values[1 + i] < problem->row_upper[i]))
+            if (!(gate->values[1 + i] > problem->row_lower[i] &&
+                  gate->values[1 + i] < problem->row_upper[i]))
                 return gate_blame(gate, b, NULL);
     }
     return CAL_OK;
@@ -72,7 +75,8 @@ int gate_values(Gate *gate, int index, const double *x, uint64_t key, double *ou
 static int refuse_matrix(cal_matrix *out, const char *fault) {
     Watch *watch = out->gate->watch;
     if (!watch->halt)
-        message_set(watch->message, "the %s of %s is malformed: %s", out->part, out->block->name, fault);
+        message_set(watch->message, "the %s of %s is malformed: %s", out->part, out->block->name,
+                    fault);
     watch_halt(watch, CAL_ERROR_ARGUMENT);
     return CAL_ERROR_ARGUMENT;
 }
@@ -117,7 +121,8 @@ int cal_matrix_set_csr(cal_matrix *out, int count, const int *indptr, const int 
     for (int i = 0; a && i < out->rows; i++)
         if (indptr[i + 1] > indptr[i])
             assembly_add_sparse(out->assembly, out->first_row + i, indptr[i + 1] - indptr[i],
-                                indices + indptr[i], values + indptr[i], out->lower_triangle ? i : n);
+                                indices + indptr[i], values + indptr[i],
+                                out->lower_triangle ? i : n);
     return CAL_OK;
 }
 
@@ -131,8 +136,12 @@ static int conclude(cal_matrix *out, int index, int code) {
 
 int gate_jacobian(Gate *gate, int index, const double *x, double *gradient, Assembly *jacobian) {
     const Block *block = &gate->problem->blocks[index];
-    cal_matrix out = {.gate = gate, .block = block, .part = "derivative", .assembly = jacobian,
-                      .vector = index ? NULL : gradient, .first_row = block->first_row,
+    cal_matrix out = {.gate = gate,
+                      .block = block,
+                      .part = "derivative",
+                      .assembly = jacobian,
+                      .vector = index ? NULL : gradient,
+                      .first_row = block->first_row,
                       .rows = block->function.rows};
     if (gate->watch->halt) return CAL_ABORT;
     return conclude(&out, index, block->function.jacobian(x, &out, block->function.user));
@@ -140,8 +149,12 @@ int gate_jacobian(Gate *gate, int index, const double *x, double *gradient, Asse
 
 int gate_hessian(Gate *gate, int index, const double *x, const double *weights, Assembly *hessian) {
     const Block *block = &gate->problem->blocks[index];
-    cal_matrix out = {.gate = gate, .block = block, .part = "Hessian", .assembly = hessian,
-                      .rows = gate->problem->n, .lower_triangle = 1};
+    cal_matrix out = {.gate = gate,
+                      .block = block,
+                      .part = "Hessian",
+                      .assembly = hessian,
+                      .rows = gate->problem->n,
+                      .lower_triangle = 1};
     if (gate->watch->halt) return CAL_ABORT;
     gate->hessian_evaluations += !index;
     return conclude(&out, index, block->function.hessian(x, weights, &out, block->function.user));
@@ -152,7 +165,8 @@ int gate_hessian_product(Gate *gate, int index, const double *x, const double *w
     const cal_function *function = &gate->problem->blocks[index].function;
     if (gate->watch->halt) return CAL_ABORT;
     gate->hessian_evaluations += !index;
-    int code = watch_callback(gate->watch, function->hessian_product(x, weights, v, out, function->user));
+    int code =
+        watch_callback(gate->watch, function->hessian_product(x, weights, v, out, function->user));
     if (!code && !vector_is_finite(gate->problem->n, out)) code = CAL_UNDEFINED;
     return code == CAL_UNDEFINED ? gate_blame(gate, index, "Hessian") : code;
 }

@@ -1,7 +1,6 @@
 #include "model/hessian_differences.h"
 
 #include "base/vector.h"
-#include "base/tune.h"
 
 /* Relative steps: for exact gradients, for differenced ones, and for finding the pattern, where a
  * weak coupling must still show. */
@@ -21,8 +20,10 @@ void partial_gradient(const Model *model, const Derivatives *derivatives, const 
     const Problem *problem = model->problem;
     vector_fill(model->n, 0, out);
     if (lacks_hessian(problem->blocks)) vector_copy(problem->n, derivatives->gradient, out);
-    for (const Block *block = problem->blocks + 1; block < problem->blocks + problem->block_count; block++)
-        for (int i = block->first_row; lacks_hessian(block) && i < block->first_row + block->function.rows; i++)
+    for (const Block *block = problem->blocks + 1; block < problem->blocks + problem->block_count;
+         block++)
+        for (int i = block->first_row;
+             lacks_hessian(block) && i < block->first_row + block->function.rows; i++)
             if (weights[i] != 0) sparse_add_row(&derivatives->jacobian.matrix, i, weights[i], out);
     vector_fill(model->n - problem->n, 0, out + problem->n);
 }
@@ -76,7 +77,8 @@ static int probe_parts(HessianDifferences *h, int width, Assembly *finer) {
         if (code == CAL_ABORT) return code;
         for (int k = 0; k < count; k++) {
             int part = ranges[k] * SPLIT + g % SPLIT;
-            for (int at = colouring->column_start[ranges[k]]; at < colouring->column_start[ranges[k] + 1]; at++) {
+            for (int at = colouring->column_start[ranges[k]];
+                 at < colouring->column_start[ranges[k] + 1]; at++) {
                 int i = colouring->rows[at];
                 if (part < finer->matrix.columns && (code || h->change[i] != h->base[i]))
                     assembly_add(finer, i, part, 1);
@@ -133,7 +135,8 @@ static int find_pattern(HessianDifferences *h, const double *x) {
         h->x[j] = h->origin[j] = moved(h, j, x[j], PROBING_STEP * (1 + noise_at(4, j) / 2));
     int code = probe(h, h->weights, h->base);
     while ((problem->n - 1) / width >= SPLIT) width *= SPLIT;
-    for (int first = 1; width && !code; width /= SPLIT, first = 0) code = refine_pattern(h, width, first);
+    for (int first = 1; width && !code; width /= SPLIT, first = 0)
+        code = refine_pattern(h, width, first);
     return code;
 }
 
@@ -157,7 +160,8 @@ int hessian_differences_create(HessianDifferences *h, Model *model, const double
     if (code) memset(h->dense, 1, n);
     if (code) h->colouring.groups = 0;
     for (int j = 0; j < n; j++) dense += h->dense[j];
-    if ((dense - DENSE_COUPLING) * n <= DENSE_ENTRIES) h->gradients = (int)larger(1, dense + h->colouring.groups);
+    if ((dense - DENSE_COUPLING) * n <= DENSE_ENTRIES)
+        h->gradients = (int)larger(1, dense + h->colouring.groups);
     return CAL_OK;
 }
 
@@ -176,7 +180,8 @@ static int difference(HessianDifferences *h, const double *x, const double *weig
     double share = h->model->differences.needed ? INEXACT_STEP : EXACT_STEP;
     vector_copy(n, x, h->x);
     for (int side = 1; side >= -1 && code == CAL_UNDEFINED; side -= 2) {
-        for (int k = 0; k < count; k++) h->x[columns[k]] = moved(h, columns[k], x[columns[k]], side * share);
+        for (int k = 0; k < count; k++)
+            h->x[columns[k]] = moved(h, columns[k], x[columns[k]], side * share);
         if (!vector_equal(n, x, h->x)) code = probe(h, weights, h->change);
     }
     if (!code) vector_add(n, -1, h->base, h->change);
@@ -184,7 +189,8 @@ static int difference(HessianDifferences *h, const double *x, const double *weig
 }
 
 /* Entry (i, j). Most are measured from both sides of the diagonal, and are then averaged. */
-static void add_entry(const HessianDifferences *h, const double *x, int i, int j, Assembly *hessian) {
+static void add_entry(const HessianDifferences *h, const double *x, int i, int j,
+                      Assembly *hessian) {
     if (h->x[j] == x[j] || (h->dense[j] && h->change[i] == 0)) return;
     double share = i != j && h->dense[i] == h->dense[j] ? 0.5 : 1;
     assembly_add(hessian, i > j ? i : j, i > j ? j : i, share * h->change[i] / (h->x[j] - x[j]));
@@ -206,7 +212,8 @@ int hessian_differences_add(HessianDifferences *h, const double *x, const double
         int count = colouring->group_start[g + 1] - colouring->group_start[g];
         code = difference(h, x, weights, columns, count);
         for (int k = 0; k < count && !code; k++)
-            for (int at = colouring->column_start[columns[k]]; at < colouring->column_start[columns[k] + 1]; at++)
+            for (int at = colouring->column_start[columns[k]];
+                 at < colouring->column_start[columns[k] + 1]; at++)
                 add_entry(h, x, colouring->rows[at], columns[k], hessian);
     }
     return code == CAL_ABORT ? code : CAL_OK;

@@ -26,7 +26,8 @@ int lacks_hessian(const Block *block);
 void partial_gradient(const Model *model, const Derivatives *derivatives, const double *weights,
                       double *out);
 
-/* Takes its memory and finds the pattern near x, from a zeroed struct. Codes are those of gate.h. */
+/* Takes its memory and finds the pattern near x, from a zeroed struct. Codes are those of gate.h.
+ */
 int hessian_differences_create(HessianDifferences *h, Model *model, const double *x);
 void hessian_differences_free(HessianDifferences *h);
 /* Adds the Hessian at x, where the model has its derivatives. */

@@ -13,7 +13,8 @@ void derivatives_forget(Derivatives *derivatives, const Model *model) {
 }
 
 int model_create(Model *model, const Problem *problem, const Options *options, Watch *watch) {
-    *model = (Model){.problem = problem, .watch = watch, .form = reformulation_plan(problem, options)};
+    *model =
+        (Model){.problem = problem, .watch = watch, .form = reformulation_plan(problem, options)};
     Pool *pool = &model->pool;
     model->n = model->form.n;
     model->m = model->form.m;
@@ -52,7 +53,8 @@ void model_reset(Model *model, const double *x0) {
 }
 
 void model_restore_limits(Model *model) {
-    reformulation_limits(&model->form, model->lower, model->upper, model->row_lower, model->row_upper);
+    reformulation_limits(&model->form, model->lower, model->upper, model->row_lower,
+                         model->row_upper);
     model->project = model->problem->project;
     model->project_context = model->problem->project_user;
 }
@@ -85,7 +87,8 @@ int model_block_derivatives(Model *model, int index, const double *x, uint64_t k
     LastCall *last = &out->last[index];
     int constant = block->function.linear && block->function.jacobian && last->key && !last->code;
     if (last->key == key || constant)
-        return last->code == CAL_UNDEFINED ? gate_blame(&model->gate, index, "derivative") : last->code;
+        return last->code == CAL_UNDEFINED ? gate_blame(&model->gate, index, "derivative")
+                                           : last->code;
     if (index)
         assembly_clear(&out->jacobian, block->first_row, block->function.rows);
     else
@@ -96,8 +99,9 @@ int model_block_derivatives(Model *model, int index, const double *x, uint64_t k
         return last->code = gate_jacobian(&model->gate, index, x, out->gradient, &out->jacobian);
     last->code = base ? CAL_OK : gate_values(&model->gate, index, x, key, model->base);
     if (last->code) return last->code;
-    return last->code = differences_jacobian(&model->differences, index, x, base ? base : model->base,
-                                             out->gradient, &out->jacobian);
+    return last->code =
+               differences_jacobian(&model->differences, index, x, base ? base : model->base,
+                                    out->gradient, &out->jacobian);
 }
 
 /* Whether the entries are finite, once those of fixed variables are excused and zeroed. `columns`
@@ -120,7 +124,8 @@ static int check_derivatives(Model *model) {
         return gate_blame(&model->gate, 0, "derivative");
     for (int b = 1; b < problem->block_count; b++) {
         const Block *block = &problem->blocks[b];
-        int first = a->start[block->first_row], end = a->start[block->first_row + block->function.rows];
+        int first = a->start[block->first_row],
+            end = a->start[block->first_row + block->function.rows];
         if (!is_usable(problem, end - first, a->index + first, a->value + first))
             return gate_blame(&model->gate, b, "derivative");
     }
@@ -148,7 +153,8 @@ int model_derivatives(Model *model, const Point *point) {
 
 int model_sharpen(Model *model, const Point *point) {
     Derivatives *derivatives = &model->derivatives;
-    if (differences_sharpen(&model->differences, point->x, derivatives->gradient, &derivatives->jacobian.matrix))
+    if (differences_sharpen(&model->differences, point->x, derivatives->gradient,
+                            &derivatives->jacobian.matrix))
         return CAL_ABORT;
     for (int b = 0; b < model->problem->block_count; b++)
         if (!model->problem->blocks[b].function.jacobian) derivatives->last[b].key = 0;

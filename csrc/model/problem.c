@@ -17,7 +17,8 @@ void copy_tagged(void *to, size_t size, const void *from) {
 
 void fill_tagged(void *to, const void *from, size_t size) {
     size_t room = *(size_t *)to, tag = sizeof room;
-    if (room > tag) memcpy((char *)to + tag, (const char *)from + tag, (room < size ? room : size) - tag);
+    if (room > tag)
+        memcpy((char *)to + tag, (const char *)from + tag, (room < size ? room : size) - tag);
 }
 
 const char *pattern_fault(int rows, int columns, int count, const int *indptr, const int *indices) {
@@ -47,7 +48,8 @@ static int copy_limits(int count, const double *lower, const double *upper, doub
         double low = to_lower[k] = lower ? lower[k] : -HUGE_VAL;
         double high = to_upper[k] = upper ? upper[k] : HUGE_VAL;
         if (!(low <= high) || low == HUGE_VAL || high == -HUGE_VAL)
-            return message_refuse(message, "%s: no value lies between the limits %g and %g of entry %d",
+            return message_refuse(message,
+                                  "%s: no value lies between the limits %g and %g of entry %d",
                                   name, low, high, k);
     }
     return CAL_OK;
@@ -87,7 +89,8 @@ static int stage_block(Problem *problem, const cal_function *function, char *mes
     block->function.name = NULL;
     block->first_row = index ? problem->m : -1;
     if (!block->function.value)
-        return message_refuse(message, "%s has no value callback, or its size is not set", block->name);
+        return message_refuse(message, "%s has no value callback, or its size is not set",
+                              block->name);
     if (!index && block->function.rows == 0) block->function.rows = 1;
     if (block->function.rows < 0 || (!index && block->function.rows != 1))
         return message_refuse(message, "%s cannot have %d rows", block->name, block->function.rows);
@@ -179,9 +182,12 @@ int problem_set_projection(Problem *problem, int (*project)(double *x, void *use
 int problem_set_factors(Problem *problem, int count, const int *sizes, char *message) {
     int64_t total = 0;
     if (!problem->project) return message_refuse(message, "factors need a lower-level set");
-    for (int k = 0; sizes && k < count && total >= 0; k++) total = sizes[k] > 0 ? total + sizes[k] : -1;
+    for (int k = 0; sizes && k < count && total >= 0; k++)
+        total = sizes[k] > 0 ? total + sizes[k] : -1;
     if (total != problem->n)
-        return message_refuse(message, "the factor sizes of the lower-level set must be positive and add up to %d", problem->n);
+        return message_refuse(
+            message, "the factor sizes of the lower-level set must be positive and add up to %d",
+            problem->n);
     int *copy = memory_resize(problem->factor_sizes, count, sizeof *copy);
     if (!copy) return out_of_memory(message);
     problem->factor_sizes = memcpy(copy, sizes, count * sizeof *copy);

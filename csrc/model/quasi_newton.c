@@ -1,12 +1,11 @@
 #include "model/quasi_newton.h"
 
 #include "base/vector.h"
-#include "base/tune.h"
 
 /* Pairs kept with limited memory. Each costs two more solves with every factorization. */
 enum { MEMORY = 6 };
 /* Powell's damping keeps at least this share of the old curvature along a step. */
-#define DAMPING TUNE(damp, 0.2)
+static const double DAMPING = 0.2;
 /* A rank-one update is skipped when its denominator is this small beside its factors. */
 static const double LEAST_COSINE = 1e-6;
 

@@ -15,8 +15,8 @@ typedef struct {
     const Units *units;
     SecantRole role;
     long updates;
-    double sigma;   /* before any update, and as the base of limited memory, B = sigma / unit^2 */
-    double *dense;  /* the lower triangle, packed by rows; NULL with limited memory */
+    double sigma;    /* before any update, and as the base of limited memory, B = sigma / unit^2 */
+    double *dense;   /* the lower triangle, packed by rows; NULL with limited memory */
     double *product; /* n */
     int pairs;       /* limited memory: */
     double *steps, *changes; /* the pairs, oldest first */

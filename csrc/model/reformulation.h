@@ -13,7 +13,7 @@
 
 typedef struct {
     const Problem *problem;
-    int n, m; /* with the additions */
+    int n, m;                                                       /* with the additions */
     int product_row, selector_column, selector_row, elastic_column; /* the first; -1 if absent */
     double price;
 } Reformulation;

@@ -2,7 +2,6 @@
  * point with exact zeros, and exchanges of one or two entries then look for a better support.
  * Only points that obey the cardinality are shown to the user or returned. */
 #include "base/vector.h"
-#include "base/tune.h"
 #include "inner/optimality.h"
 #include "outer/drivers.h"
 #include "outer/loop.h"
@@ -53,7 +52,8 @@ static int improves(const Search *search, int status) {
     if ((status == CAL_SOLVED) != (search->status == CAL_SOLVED)) return status == CAL_SOLVED;
     double margin = 1e-7 * fabs(old->point.f) + 1e-10 * optimality_gradient_floor(search->sub);
     return status == CAL_SOLVED ? best->point.f < old->point.f - margin
-                                : record_is_beaten(old, search->sub->options, best->point.f + margin, &best->residuals);
+                                : record_is_beaten(old, search->sub->options,
+                                                   best->point.f + margin, &best->residuals);
 }
 
 static void adopt(Search *search, int status) {
@@ -73,7 +73,8 @@ static void announce(Search *search) {
 }
 
 static int may_go_on(const Search *search) {
-    return !search->sub->watch->halt && search->outer->iteration < search->sub->options->maxiter && search->status != CAL_UNBOUNDED;
+    return !search->sub->watch->halt && search->outer->iteration < search->sub->options->maxiter &&
+           search->status != CAL_UNBOUNDED;
 }
 
 /* Solves on `support` from search->x. Returns whether that gave a new incumbent. */
@@ -101,7 +102,8 @@ static void propose_by_relaxation(Search *search) {
     model_restore_limits(model);
     take_support(search, search->relaxed.point.x);
     vector_copy(search->set.n, search->relaxed.point.x, search->x);
-    for (int j = 0; j < search->set.n; j++) search->x[model->form.selector_column + j] = !search->support[j];
+    for (int j = 0; j < search->set.n; j++)
+        search->x[model->form.selector_column + j] = !search->support[j];
     attempts_solve(search->outer, &(Start){.x = search->x, .only_once = 1});
 }
 
@@ -112,7 +114,8 @@ static void rank_exchanges(Search *search, int *entering, int *leaving) {
     const Record *at = &search->incumbent;
     *entering = *leaving = 0;
     for (int j = 0; j < set->n; j++) {
-        double z = at->z[j], promise = larger(set->upper[j] > 0 ? z : -HUGE_VAL, set->lower[j] < 0 ? -z : -HUGE_VAL);
+        double z = at->z[j], promise = larger(set->upper[j] > 0 ? z : -HUGE_VAL,
+                                              set->lower[j] < 0 ? -z : -HUGE_VAL);
         if (!search->kept[j] && set->lower[j] < set->upper[j])
             search->entering[(*entering)++] = (Ranked){isnan(z) ? 0 : promise, j};
         if (search->kept[j] && !sparse_set_excludes_zero(set, j))
@@ -156,9 +159,11 @@ static int find_exchange(Search *search, int pairs) {
     if (!search->incumbent.filled) return 0;
     rank_exchanges(search, &entering, &leaving);
     for (int sum = 0; sum < entering + leaving - 1 && may_exchange(search); sum++) {
-        for (out[0] = sum < entering ? 0 : sum - entering + 1; out[0] <= sum && out[0] < leaving; out[0]++) {
+        for (out[0] = sum < entering ? 0 : sum - entering + 1; out[0] <= sum && out[0] < leaving;
+             out[0]++) {
             in[0] = sum - out[0];
-            if (pairs == 1 ? try_exchange(search, 1, in, out) : find_second_pair(search, in, out)) return 1;
+            if (pairs == 1 ? try_exchange(search, 1, in, out) : find_second_pair(search, in, out))
+                return 1;
         }
     }
     return 0;
@@ -180,12 +185,16 @@ static void search_supports(Search *search, const Start *start) {
         int status = complementarity_solve(search->outer, &(Start){.x = start->x, .only_once = 1});
         if (!sub->best.filled) return;
         if (status != CAL_UNBOUNDED) record_copy(search->model, &sub->best, &search->relaxed);
-        int is_sparse = status == CAL_SOLVED && count_nonzeros(search, sub->best.point.x) <= search->set.k;
+        int is_sparse =
+            status == CAL_SOLVED && count_nonzeros(search, sub->best.point.x) <= search->set.k;
         take_support(search, search->relaxed.point.x);
-        if (may_go_on(search) && (is_sparse || treatment == CARDINALITY_AUTO)) try_support(search, NULL, 0);
+        if (may_go_on(search) && (is_sparse || treatment == CARDINALITY_AUTO))
+            try_support(search, NULL, 0);
         if (is_sparse || !may_go_on(search)) return;
-        if (treatment == CARDINALITY_RELAXATION) propose_by_relaxation(search);
-        else propose_by_projection(search);
+        if (treatment == CARDINALITY_RELAXATION)
+            propose_by_relaxation(search);
+        else
+            propose_by_projection(search);
         take_support(search, sub->best.filled ? sub->best.point.x : search->relaxed.point.x);
         if (may_go_on(search)) try_support(search, NULL, 0);
     }
@@ -198,13 +207,16 @@ static int conclude(Search *search) {
     const Record *at = &search->incumbent;
     restrict_to(search, search->kept);
     sub->second_order = 1;
-    Start start = {at->point.x, search->status == CAL_SOLVED ? at->y : NULL, NULL, .keep_scaling = search->status == CAL_SOLVED};
+    Start start = {at->point.x, search->status == CAL_SOLVED ? at->y : NULL, NULL,
+                   .keep_scaling = search->status == CAL_SOLVED};
     int status = complementarity_solve(search->outer, &start);
     if (sub->best.filled && (status == CAL_SOLVED || search->status != CAL_SOLVED)) {
         record_copy(search->model, &sub->best, &search->incumbent);
         search->status = status;
     }
-    if (search->status == CAL_SOLVED && !search->model->problem->pair_count && !sub->derivative_free) search->outer->findings.stationarity = 'M';
+    if (search->status == CAL_SOLVED && !search->model->problem->pair_count &&
+        !sub->derivative_free)
+        search->outer->findings.stationarity = 'M';
     return search->status;
 }
 
@@ -217,17 +229,22 @@ static int solve(Search *search, const Start *start) {
     if (start->y) vector_copy(search->model->m, start->y, search->relaxed.y);
     take_support(search, start->x);
     restrict_to(search, search->support);
-    int status = attempts_begin(outer, &(Start){.x = search->x, .is_first = 1});
+    int status = launch_begin(outer, &(Start){.x = search->x, .is_first = 1});
     if (sub->best.filled) adopt(search, CAL_STALLED);
-    if (sub->watch->halt) return status; /* zeros outside a function's domain are no reason to stop */
+    if (sub->watch->halt)
+        return status; /* zeros outside a function's domain are no reason to stop */
     outer->quiet = 1;
     sub->second_order = 0;
     search_supports(search, &given);
     if (!search->incumbent.filled) {
         sub->best.filled = 0;
-        return sub->watch->halt ? sub->watch->halt : sub->options->maxiter ? CAL_EVALUATION_ERROR : status;
+        return sub->watch->halt        ? sub->watch->halt
+               : sub->options->maxiter ? CAL_EVALUATION_ERROR
+                                       : status;
     }
-    status = search->status == CAL_UNBOUNDED ? CAL_UNBOUNDED : may_go_on(search) ? conclude(search) : CAL_ITERATION_LIMIT;
+    status = search->status == CAL_UNBOUNDED ? CAL_UNBOUNDED
+             : may_go_on(search)             ? conclude(search)
+                                             : CAL_ITERATION_LIMIT;
     record_copy(search->model, &search->incumbent, &sub->best);
     return sub->watch->halt ? sub->watch->halt : status;
 }
@@ -238,7 +255,8 @@ int cardinality_solve(Outer *outer, const Start *start) {
     int n = problem->n;
     Pool pool = {NULL, 0};
     Search search = {.outer = outer, .sub = &outer->sub, .model = model, .status = CAL_STALLED};
-    search.set = (SparseSet){n, problem->cardinality, problem->lower, problem->upper, pool_take(&pool, n, sizeof(Ranked))};
+    search.set = (SparseSet){n, problem->cardinality, problem->lower, problem->upper,
+                             pool_take(&pool, n, sizeof(Ranked))};
     search.entering = pool_take(&pool, n, sizeof(Ranked));
     search.leaving = pool_take(&pool, n, sizeof(Ranked));
     search.support = pool_take(&pool, n, 1);
@@ -246,7 +264,8 @@ int cardinality_solve(Outer *outer, const Start *start) {
     search.x = pool_doubles(&pool, model->n);
     search.incumbent = record_create(&pool, model);
     search.relaxed = record_create(&pool, model);
-    int status = pool.failed ? watch_out_of_memory(outer->sub.watch, "the cardinality constraint") : solve(&search, start);
+    int status = pool.failed ? watch_out_of_memory(outer->sub.watch, "the cardinality constraint")
+                             : solve(&search, start);
     model_restore_limits(model); /* the projection's context ends here */
     pool_free(&pool);
     return status;

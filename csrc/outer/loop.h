@@ -4,8 +4,6 @@
 
 #include "outer/outer.h"
 
-/* How much the scaled gradients may exceed 1, for each family of inner solvers. */
-double loop_headroom(int inner);
 /* Whether the limit on outer iterations is reached. */
 int loop_is_out_of_iterations(const Outer *outer);
 /* Iterates from the current point, whose shifts, rho and inner solver are set. `patience` is how

@@ -11,7 +11,8 @@ int outer_create(Outer *outer, Model *model, const Blas *blas) {
     outer->row_product = pool_doubles(pool, model->m);
     outer->origin = pool_doubles(pool, model->n);
     outer->previous = pool_doubles(pool, model->n);
-    return subproblem_create(&outer->sub, model, blas) && spg_create(&outer->spg, pool, &outer->sub);
+    return subproblem_create(&outer->sub, model, blas) &&
+           spg_create(&outer->spg, pool, &outer->sub);
 }
 
 void outer_free(Outer *outer) {
@@ -56,6 +57,13 @@ int outer_use_inner(Outer *outer, int inner) {
     if (!pool->failed) return CAL_OK;
     watch_out_of_memory(sub->watch, "the inner solver");
     return CAL_ABORT;
+}
+
+void outer_forget_steps(Outer *outer) {
+    spg_reset(&outer->spg);
+    if (!outer->sub.uses_curvature) return;
+    curvature_forget(&outer->sub.curvature);
+    gencan_reset(&outer->gencan);
 }
 
 static InnerOutcome solve_with_hook(Outer *outer) {

@@ -21,7 +21,7 @@ typedef struct {
 typedef struct {
     Pool pool;
     Subproblem sub;
-    int inner; /* the solver at work: a value of the option, or INNER_CUSTOM */
+    int inner;           /* the solver at work: a value of the option, or INNER_CUSTOM */
     Quadratic quadratic; /* each of these takes its memory when it is first needed */
     Gencan gencan;
     Finish finish;
@@ -29,15 +29,15 @@ typedef struct {
     SecondOrder second_order;
     Spg spg;
 
-    double rho;      /* scaled; with rho_per_row, the largest */
-    double *row_rho; /* m: scaled */
+    double rho;                          /* scaled; with rho_per_row, the largest */
+    double *row_rho;                     /* m: scaled */
     double *row_violation, *row_product; /* m: at the last outer iterate, for rho_per_row */
     double *origin, *previous;           /* n: x at the start, and before the last subproblem */
 
     double recalled_f, recalled_gradient; /* from a warm start: |f| and the largest gradient */
 
     int iteration;
-    int quiet; /* a driver's auxiliary solve, which is neither counted nor shown */
+    int quiet;   /* a driver's auxiliary solve, which is neither counted nor shown */
     int is_soft; /* the barrier solver keeps rho as small as it can, which suits degenerate rows */
     int was_descending; /* a run gave up while its feasible iterates were still going down */
     Findings findings;
@@ -50,6 +50,8 @@ void outer_free(Outer *outer);
 void outer_reset(Outer *outer);
 /* Puts an inner solver to work. Returns CAL_OK or CAL_ABORT. */
 int outer_use_inner(Outer *outer, int inner);
+/* Drops what the inner solvers have learned of the curvature, after a new start or new units. */
+void outer_forget_steps(Outer *outer);
 /* Solves the current subproblem with it. */
 InnerOutcome outer_solve_subproblem(Outer *outer);
 

@@ -1,14 +1,18 @@
 #include "outer/scaling.h"
 
 #include "base/vector.h"
-#include "base/tune.h"
 #include "inner/optimality.h"
 
 /* A unit is revised when it is off by this factor, and then by at most the second. */
-#define STALE_FACTOR TUNE(stale, 100)
+static const double STALE_FACTOR = 100;
 static const double LARGEST_REVISION = 1e4;
-/* A start far from zero gives the size of its variable. */
-static const double LARGEST_VARIABLE_UNIT = 1e12;
+/* A variable keeps the unit 1 unless its start is this many times larger, or its box as many times
+ * narrower. */
+static const double UNITS_PER_VARIABLE = 100, LARGEST_VARIABLE_UNIT = 1e12;
+/* This share of a function's value stands in for a gradient that may vanish by accident. */
+static const double VALUE_SHARE = 1e-2;
+/* The barrier's Newton steps do not care about scale, and its constants suit the user's units. */
+static const double INTERIOR_HEADROOM = 100, INTERIOR_LEAST_GRADIENT = 1e-3;
 
 static double unit_for(double size, double smallest, double headroom) {
     if (!(size > 0 && size < HUGE_VAL)) return 1;
@@ -24,7 +28,6 @@ static double objective_size(const Subproblem *sub) {
     return size;
 }
 
-/* A gradient may vanish by accident, so a small one counts only if the violation is small too. */
 static double row_size(const Subproblem *sub, int i) {
     const Model *model = sub->model;
     const Sparse *a = &model->derivatives.jacobian.matrix;
@@ -33,24 +36,30 @@ static double row_size(const Subproblem *sub, int i) {
         if (model->lower[a->index[k]] < model->upper[a->index[k]])
             size = larger(fabs(a->value[k]) * sub->units.x[a->index[k]], size);
     double distance = smaller(fabs(c - model->row_lower[i]), fabs(c - model->row_upper[i]));
-    return larger(size, smaller(1, distance * TUNE(distw, 1e-2)));
+    return larger(size, smaller(1, distance * VALUE_SHARE));
 }
 
 static double variable_unit(const Model *model, int j, double x) {
     double width = model->upper[j] - model->lower[j], unit = 1;
-    if (fabs(x) > TUNE(xbig, 100)) unit = smaller(fabs(x) / TUNE(xbig, 100), LARGEST_VARIABLE_UNIT);
-    return width > 0 ? smaller(unit, width * TUNE(xwidth, 100)) : unit;
+    if (fabs(x) > UNITS_PER_VARIABLE)
+        unit = smaller(fabs(x) / UNITS_PER_VARIABLE, LARGEST_VARIABLE_UNIT);
+    return width > 0 ? smaller(unit, width * UNITS_PER_VARIABLE) : unit;
 }
 
-void scaling_choose(Subproblem *sub, double headroom) {
+void scaling_choose(Subproblem *sub, int interior) {
+    double headroom = interior ? INTERIOR_HEADROOM : 1;
     const Model *model = sub->model;
     Units *units = &sub->units;
     int scales = sub->options->scaling && !sub->derivative_free;
     /* A projection is Euclidean, so under one the variables keep their own metric. */
     for (int j = 0; j < model->n; j++)
         units->x[j] = scales && !model->project ? variable_unit(model, j, sub->point.x[j]) : 1;
-    for (int i = 0; i < model->m; i++) units->c[i] = scales ? unit_for(row_size(sub, i), headroom > 1 ? TUNE(bclow, 1) : TUNE(clow, 1), headroom) : 1;
-    units->f = scales ? unit_for(larger(objective_size(sub), smaller(1, TUNE(fw, 1e-2) * fabs(sub->point.f))), headroom > 1 ? TUNE(bflow, 1e-3) : TUNE(flow, 1), headroom) : 1;
+    for (int i = 0; i < model->m; i++)
+        units->c[i] = scales ? unit_for(row_size(sub, i), 1, headroom) : 1;
+    units->f =
+        scales ? unit_for(larger(objective_size(sub), smaller(1, VALUE_SHARE * fabs(sub->point.f))),
+                          interior ? INTERIOR_LEAST_GRADIENT : 1, headroom)
+               : 1;
     sub->projection_step = 1 / units->f;
 }
 
@@ -60,15 +69,21 @@ static int revise(double *unit, double wanted) {
     return 1;
 }
 
-int scaling_revise(Subproblem *sub, double headroom) {
+int scaling_revise(Subproblem *sub) {
     Units *units = &sub->units;
     int revised = 0;
     if (!sub->options->scaling || sub->derivative_free) return 0;
     /* If all the variables have turned out small, so are the changes that they make in the rows. */
     double shrunk = 0;
-    for (int j = 0; j < sub->model->n; j++) shrunk = larger(fabs(sub->point.x[j]) / units->x[j], shrunk);
+    for (int j = 0; j < sub->model->n; j++)
+        shrunk = larger(fabs(sub->point.x[j]) / units->x[j], shrunk);
     /* A gradient that vanishes on the way is no reason to scale up. */
     for (int i = 0; i < sub->model->m; i++)
-        revised |= revise(&units->c[i], unit_for(larger(smaller(1, shrunk) * row_size(sub, i), smaller(1, units->c[i])), 1, headroom));
-    return revised | revise(&units->f, unit_for(larger(objective_size(sub), smaller(optimality_gradient_floor(sub), units->f)), 1, headroom));
+        revised |= revise(
+            &units->c[i],
+            unit_for(larger(smaller(1, shrunk) * row_size(sub, i), smaller(1, units->c[i])), 1, 1));
+    return revised |
+           revise(&units->f, unit_for(larger(objective_size(sub),
+                                             smaller(optimality_gradient_floor(sub), units->f)),
+                                      1, 1));
 }

@@ -5,9 +5,9 @@
 
 #include "inner/subproblem.h"
 
-/* Gradients of size 1 to `headroom` are left as they are; others are brought to that range. */
-void scaling_choose(Subproblem *sub, double headroom);
+/* Brings the gradients to size 1; for an `interior` solver, only into a wide range around it. */
+void scaling_choose(Subproblem *sub, int interior);
 /* Changes the units that have fallen far out of line. Returns whether there were any. */
-int scaling_revise(Subproblem *sub, double headroom);
+int scaling_revise(Subproblem *sub);
 
 #endif

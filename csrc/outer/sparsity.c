@@ -24,7 +24,8 @@ int sparse_set_project(double *x, void *context) {
     const SparseSet *set = context;
     for (int j = 0; j < set->n; j++) {
         double p = clamp(x[j], set->lower[j], set->upper[j]);
-        set->ranking[j] = (Ranked){sparse_set_excludes_zero(set, j) ? HUGE_VAL : larger(p * (2 * x[j] - p), 0), j};
+        set->ranking[j] = (Ranked){
+            sparse_set_excludes_zero(set, j) ? HUGE_VAL : larger(p * (2 * x[j] - p), 0), j};
         x[j] = p;
     }
     rank_by_score(set->n, set->ranking);

@@ -6,7 +6,9 @@ enum { FORMAT = 1 };
 enum { AT_FORMAT, AT_N, AT_M, AT_RHO, AT_F_UNIT, AT_F, AT_LARGEST_GRADIENT, HEADER };
 
 static size_t secant_length(const Subproblem *sub) {
-    return sub->kkt && sub->curvature.secant.updates ? quasi_newton_dense_size(&sub->curvature.secant) : 0;
+    return sub->kkt && sub->curvature.secant.updates
+               ? quasi_newton_dense_size(&sub->curvature.secant)
+               : 0;
 }
 
 size_t state_length(const Outer *outer) {
@@ -26,7 +28,9 @@ void state_save(const Outer *outer, double *state) {
     state[AT_LARGEST_GRADIENT] = sub->largest_gradient;
     vector_copy(n, sub->units.x, state + HEADER);
     vector_copy(m, sub->units.c, state + HEADER + n);
-    if (secant_length(sub)) memcpy(state + HEADER + n + m, sub->curvature.secant.dense, secant_length(sub) * sizeof *state);
+    if (secant_length(sub))
+        memcpy(state + HEADER + n + m, sub->curvature.secant.dense,
+               secant_length(sub) * sizeof *state);
 }
 
 static int fits(const Model *model, const double *state, size_t length) {

@@ -1,6 +1,6 @@
-/* What a warm start carries besides the point and its multipliers, as an array of doubles: a header,
- * the units of the variables and of the rows, and the dense quasi-Newton matrix if there is one.
- * Users store it inside results, so a new layout needs a new format number. */
+/* What a warm start carries besides the point and its multipliers, as an array of doubles: a
+ * header, the units of the variables and of the rows, and the dense quasi-Newton matrix if there is
+ * one. Users store it inside results, so a new layout needs a new format number. */
 #ifndef CAL_STATE_H
 #define CAL_STATE_H
 

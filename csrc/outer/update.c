@@ -1,11 +1,12 @@
 #include "outer/update.h"
 
 #include "base/vector.h"
-#include "base/tune.h"
 #include "inner/optimality.h"
 
 /* P0 and P1 multiply by the multiplier, so it can never be zero. These are scaled. */
 static const double LEAST_MULTIPLIER = 1e-6, FIRST_MULTIPLIER = 1;
+/* The least first rho where model steps are cheap, and how far a large objective may raise it. */
+static const double MODEL_RHO = 100, LARGEST_BALANCE = 100;
 
 static int is_equality(const Model *model, int i) {
     return model->row_lower[i] == model->row_upper[i];
@@ -32,25 +33,37 @@ static double scaled_product(const Subproblem *sub, int i) {
     const Model *model = sub->model;
     double y = sub->y[i], c = sub->point.c[i], tolerance = sub->options->tol_complementarity;
     double slack = y > 0 ? model->row_upper[i] - c : c - model->row_lower[i];
-    return !is_equality(model, i) && fabs(y) > tolerance && slack > tolerance ? fabs(y) * slack / sub->units.f : 0;
+    return !is_equality(model, i) && fabs(y) > tolerance && slack > tolerance
+               ? fabs(y) * slack / sub->units.f
+               : 0;
 }
 
 double update_balanced_rho(const Outer *outer) {
     const Subproblem *sub = &outer->sub;
     double squares = 0;
-    for (int i = 0; i < sub->model->m; i++) squares += scaled_violation(sub, i) * scaled_violation(sub, i);
-    /* Model steps on a small or separable problem are indifferent to a large rho. Elsewhere it costs iterations. */
-    int cheap_model = sub->uses_curvature ? sub->options->model_steps && sub->model->n <= SMALL_ORDER : outer->spg.by_factor;
-    double least = cheap_model ? TUNE(rhomin, 100) : TUNE(rhobig, 1);
-    return least * larger(1, clamp(fabs(sub->point.f) / sub->units.f, 1, sub->uses_curvature ? TUNE(fcap, 1e2) : TUNE(spgcap, 1)) / larger(1, squares / 2));
+    for (int i = 0; i < sub->model->m; i++)
+        squares += scaled_violation(sub, i) * scaled_violation(sub, i);
+    /* Model steps on a small or separable problem are indifferent to a large rho. Elsewhere it
+     * costs iterations. */
+    int cheap_model = sub->uses_curvature
+                          ? sub->options->model_steps && sub->model->n <= SMALL_ORDER
+                          : outer->spg.by_factor;
+    double least = cheap_model ? MODEL_RHO : 1;
+    return least * larger(1, clamp(fabs(sub->point.f) / sub->units.f, 1,
+                                   sub->uses_curvature ? LARGEST_BALANCE : 1) /
+                                 larger(1, squares / 2));
 }
 
 void update_first_multipliers(Outer *outer) {
     Subproblem *sub = &outer->sub;
     const Options *options = sub->options;
     for (int i = 0; i < sub->model->m; i++) {
-        double size = options->mu0 > 0 || options->penalty == PENALTY_PHR ? options->mu0 : FIRST_MULTIPLIER * multiplier_unit(sub, i);
-        sub->y[i] = size == 0 || is_equality(sub->model, i) ? 0 : size * side_of(sub->model, i, sub->point.c[i], 0);
+        double size = options->mu0 > 0 || options->penalty == PENALTY_PHR
+                          ? options->mu0
+                          : FIRST_MULTIPLIER * multiplier_unit(sub, i);
+        sub->y[i] = size == 0 || is_equality(sub->model, i)
+                        ? 0
+                        : size * side_of(sub->model, i, sub->point.c[i], 0);
     }
 }
 
@@ -83,29 +96,27 @@ void update_raise_rho(Outer *outer, double factor) {
     for (int i = 0; i < outer->sub.model->m; i++) raise_row(outer, i, factor);
 }
 
-int update_raise_row_rhos(Outer *outer) {
+void update_raise_row_rhos(Outer *outer) {
     const Subproblem *sub = &outer->sub;
     const Options *options = sub->options;
-    int raised = 0;
     for (int i = 0; i < sub->model->m; i++) {
         double violation = scaled_violation(sub, i), product = scaled_product(sub, i);
         int met = violation * larger(1, sub->units.c[i]) <= options->tol_feasibility / 10;
-        if ((violation > options->tau * outer->row_violation[i] && !met) || product > options->tau * outer->row_product[i]) {
+        if ((violation > options->tau * outer->row_violation[i] && !met) ||
+            product > options->tau * outer->row_product[i])
             raise_row(outer, i, options->gamma);
-            raised = 1;
-        }
         outer->row_violation[i] = violation;
         outer->row_product[i] = product;
     }
-    return raised;
 }
 
 static double safeguard(const Subproblem *sub, int i) {
     const Options *options = sub->options;
     double y = sub->y[i], least = options->mu_min;
-    if (options->method == METHOD_PENALTY || options->method == METHOD_BARRIER) return 0;
+    if (method_has_no_shifts(options)) return 0;
     if (is_equality(sub->model, i)) return clamp(y, options->lambda_min, options->lambda_max);
-    if (least == 0 && options->penalty != PENALTY_PHR) least = LEAST_MULTIPLIER * multiplier_unit(sub, i);
+    if (least == 0 && options->penalty != PENALTY_PHR)
+        least = LEAST_MULTIPLIER * multiplier_unit(sub, i);
     if (y == 0 && least == 0) return 0;
     int side = side_of(sub->model, i, sub->point.c[i], y);
     return side * clamp(side * y, least, options->mu_max);
@@ -118,7 +129,8 @@ static double weight_of_row(const Outer *outer, int i) {
     double rho = outer->row_rho[i], unit = sub->units.c[i];
     if (options->method == METHOD_BARRIER)
         return rho / (sub->units.f * (options->barrier_function == BARRIER_INVERSE ? unit : 1));
-    if (options->penalty != PENALTY_PHR && sub->penalty.shift[i] != 0 && !is_equality(sub->model, i)) {
+    if (options->penalty != PENALTY_PHR && sub->penalty.shift[i] != 0 &&
+        !is_equality(sub->model, i)) {
         double t = fabs(sub->penalty.shift[i]) / multiplier_unit(sub, i);
         rho *= options->penalty == PENALTY_P0 ? t * t : t;
     }

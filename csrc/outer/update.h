@@ -13,8 +13,8 @@ void update_first_multipliers(Outer *outer);
 /* The measure of feasibility and complementarity whose progress keeps rho in place. */
 double update_progress_measure(const Outer *outer);
 void update_raise_rho(Outer *outer, double factor);
-/* Raises the rho of each row that has made too little progress. Returns whether there was one. */
-int update_raise_row_rhos(Outer *outer);
+/* Raises the rho of each row that has made too little progress. */
+void update_raise_row_rhos(Outer *outer);
 /* Projects y on the safeguards, and sets the next subproblem's shifts and weights. */
 void update_shifts(Outer *outer);
 

@@ -1,0 +1,156 @@
+#include "inner/separable.h"
+
+#include "base/vector.h"
+
+/* A length grows by at most this much in a step, since the moves of other factors disturb the
+ * curvature that it sees; by less where it sees none. */
+static const double LARGEST_GROWTH = 30;
+static const double FLAT_GROWTH = 4;
+static const double SHORTENING = 0.25;
+/* A row is settled when its multiplier is off by this share of the first error. */
+static const double SETTLED = 1e-3;
+enum { MAX_PROJECTIONS = 25 };
+enum { MAX_TRIALS = 12 };
+
+/* The search for one row's multiplier. The row's linearized value falls as that rises. */
+struct RowSearch {
+    double y, c;      /* the last try */
+    double low, high; /* a bracket */
+};
+
+int separable_create(Separable *separable, Pool *pool, Subproblem *sub) {
+    const Model *model = sub->model;
+    *separable = (Separable){.sub = sub};
+    if (model->problem->factor_count < 2) return 1;
+    separable->length = pool_doubles(pool, model->problem->factor_count);
+    separable->gradient = pool_doubles(pool, model->n);
+    separable->y = pool_doubles(pool, model->m);
+    separable->searches = pool_take(pool, model->m, sizeof *separable->searches);
+    return !pool->failed;
+}
+
+void separable_reset(Separable *separable, double length) {
+    const Subproblem *sub = separable->sub;
+    vector_fill(sub->model->problem->factor_count, length, separable->length);
+    vector_copy(sub->model->m, sub->y, separable->y);
+}
+
+static void set_gradient(const Separable *separable, double *out) {
+    const Model *model = separable->sub->model;
+    vector_copy(model->n, model->derivatives.gradient, out);
+    sparse_add_transposed(&model->derivatives.jacobian.matrix, separable->y, out);
+}
+
+/* trial.x = P(x - length (g + J'y)) */
+static int project_step(Separable *separable, const double *reach) {
+    Subproblem *sub = separable->sub;
+    set_gradient(separable, separable->gradient);
+    for (int j = 0; j < sub->model->n; j++)
+        sub->trial.x[j] = sub->point.x[j] - reach[j] * separable->gradient[j];
+    return watch_poll(sub->watch) ? CAL_ABORT : model_project(sub->model, sub->trial.x);
+}
+
+/* The multiplier that the penalty asks for, if the row's value is c at y and falls with `slope`. */
+static double balance(const Penalty *penalty, int i, double y, double c, double slope) {
+    double rho = penalty->rho[i], at_zero = c + slope * y;
+    return penalty_multiplier(penalty, i, at_zero) / (1 + rho * slope);
+}
+
+/* A secant step. Where the projection makes the value flat, that overshoots, so `steepest` is used
+ * to tighten the bracket, and a step beyond it is replaced by bisection. */
+static double next_multiplier(const Penalty *penalty, int i, struct RowSearch *search, double y,
+                              double c, double steepest) {
+    double cautious = balance(penalty, i, y, c, steepest), slope = steepest;
+    if (y != search->y) slope = clamp((search->c - c) / (y - search->y), 0, steepest);
+    if (cautious > y) search->low = larger(cautious, search->low);
+    if (cautious < y) search->high = smaller(cautious, search->high);
+    search->y = y;
+    search->c = c;
+    double next = balance(penalty, i, y, c, slope);
+    if (search->low >= search->high) return cautious;
+    return next >= search->low && next <= search->high ? next
+           : isfinite(search->high - search->low)      ? (search->low + search->high) / 2
+                                                       : cautious;
+}
+
+/* Sets `next` from the trial point. `reach` is the length of each variable's factor. Returns the
+ * largest scaled error in y. */
+static double update_multipliers(Separable *separable, int round, const double *reach,
+                                 double *next) {
+    Subproblem *sub = separable->sub;
+    const Sparse *a = &sub->model->derivatives.jacobian.matrix;
+    double worst = 0;
+    for (int i = 0; i < a->rows; i++) {
+        double c = sub->point.c[i], steepest = 0, y = next[i] = separable->y[i];
+        struct RowSearch *search = &separable->searches[i];
+        for (int k = a->start[i]; k < a->start[i + 1]; k++) {
+            int j = a->index[k];
+            c += a->value[k] * (sub->trial.x[j] - sub->point.x[j]);
+            steepest += a->value[k] * a->value[k] * reach[j];
+        }
+        if (!round) *search = (struct RowSearch){y, c, -HUGE_VAL, HUGE_VAL};
+        double error = fabs(y - penalty_multiplier(&sub->penalty, i, c));
+        if (error <= 16 * DBL_EPSILON * sub->penalty.rho[i] * fabs(c) && (y == 0) == (error == 0))
+            continue;
+        next[i] = next_multiplier(&sub->penalty, i, search, y, c, steepest);
+        if (fabs(next[i] - y) > 16 * DBL_EPSILON * fabs(y))
+            worst = larger(error * sub->units.c[i], worst);
+    }
+    return worst / sub->units.f;
+}
+
+static int solve_model(Separable *separable, double share, double goal) {
+    Subproblem *sub = separable->sub;
+    const Problem *problem = sub->model->problem;
+    double *reach = sub->scratch[0], *next = sub->trial.c;
+    for (int k = 0, j = 0; k < problem->factor_count; j += problem->factor_sizes[k++])
+        vector_fill(problem->factor_sizes[k], share * separable->length[k], reach + j);
+    for (int round = 0;; round++) {
+        int code = project_step(separable, reach);
+        if (code || round == MAX_PROJECTIONS) return code;
+        double error = update_multipliers(separable, round, reach, next);
+        if (error <= goal) return CAL_OK;
+        vector_copy(sub->model->m, next, separable->y);
+    }
+}
+
+/* Fits each length to the step from `trial` to `point`. Returns the pace of that step. */
+static double fit_lengths(Separable *separable, double share) {
+    Subproblem *sub = separable->sub;
+    const Problem *problem = sub->model->problem;
+    double *gradient = sub->scratch[0], pace = 0;
+    set_gradient(separable, gradient);
+    for (int k = 0, j = 0; k < problem->factor_count; k++) {
+        double squares = 0, curvature = 0, size = 0, length = share * separable->length[k];
+        for (int end = j + problem->factor_sizes[k]; j < end; j++) {
+            double s = sub->point.x[j] - sub->trial.x[j];
+            squares += s * s;
+            curvature += s * (gradient[j] - separable->gradient[j]);
+            size += sub->point.x[j] * sub->point.x[j];
+        }
+        if (squares <= 1e4 * DBL_EPSILON * DBL_EPSILON * size) continue;
+        pace = larger(squares / (length * length), pace);
+        separable->length[k] = smaller(curvature > 0 ? squares / curvature : FLAT_GROWTH * length,
+                                       LARGEST_GROWTH * length);
+    }
+    return sqrt(pace) / sub->units.f;
+}
+
+int separable_step(Separable *separable, double reference, double *value, double *pace) {
+    Subproblem *sub = separable->sub;
+    double goal = larger(subproblem_goal(sub) / 10, SETTLED * smaller(*pace, 1));
+    double share = 1;
+    for (int trial = 1; trial <= MAX_TRIALS; trial++, share *= SHORTENING) {
+        int code = solve_model(separable, share, goal);
+        if (!code && vector_equal(sub->model->n, sub->trial.x, sub->point.x)) return 0;
+        if (!code) code = model_values(sub->model, &sub->trial);
+        double reached = code ? HUGE_VAL : penalty_value(&sub->penalty, &sub->trial);
+        if (reached <= reference && (code = subproblem_move(sub, sub->y)) == CAL_OK) {
+            *value = reached;
+            *pace = fit_lengths(separable, share);
+            return trial;
+        }
+        if (code == CAL_ABORT) return 0;
+    }
+    return 0;
+}

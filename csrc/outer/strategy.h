@@ -1,0 +1,14 @@
+/* Which inner solver suits the problem. */
+#ifndef CAL_STRATEGY_H
+#define CAL_STRATEGY_H
+
+#include "outer/outer.h"
+
+/* The first to try, at a measured start. May halt the run. */
+int strategy_choose(Outer *outer);
+/* Whether the options and the problem leave a choice between GENCAN and the barrier solver. */
+int strategy_may_switch(const Outer *outer);
+/* Whether rows of the form g h <= 0 take part. They have no interior. */
+int strategy_has_products(const Model *model);
+
+#endif
