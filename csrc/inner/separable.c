@@ -7,9 +7,9 @@
 static const double LARGEST_GROWTH = 30;
 static const double FLAT_GROWTH = 4;
 static const double SHORTENING = 0.25;
-/* A row is settled when its multiplier is off by this share of the first error. */
-static const double SETTLED = 1e-3;
-enum { MAX_PROJECTIONS = 25 };
+/* A row is settled when its multiplier is off by this share of it, times the pace. */
+static const double SETTLED = 1e-2;
+enum { MAX_PROJECTIONS = 50 };
 enum { MAX_TRIALS = 12 };
 
 /* The search for one row's multiplier. The row's linearized value falls as that rises. */
@@ -56,6 +56,11 @@ static double balance(const Penalty *penalty, int i, double y, double c, double 
     return penalty_multiplier(penalty, i, at_zero) / (1 + rho * slope);
 }
 
+/* A bracket may span many orders of magnitude. */
+static double midpoint(double low, double high) {
+    return low * high > 0 ? copysign(sqrt(low * high), low) : (low + high) / 2;
+}
+
 /* A secant step. Where the projection makes the value flat, that overshoots, so `steepest` is used
  * to tighten the bracket, and a step beyond it is replaced by bisection. */
 static double next_multiplier(const Penalty *penalty, int i, struct RowSearch *search, double y,
@@ -68,13 +73,12 @@ static double next_multiplier(const Penalty *penalty, int i, struct RowSearch *s
     search->c = c;
     double next = balance(penalty, i, y, c, slope);
     if (search->low >= search->high) return cautious;
-    return next >= search->low && next <= search->high ? next
-           : isfinite(search->high - search->low)      ? (search->low + search->high) / 2
-                                                       : cautious;
+    if (next >= search->low && next <= search->high) return next;
+    return isfinite(search->high - search->low) ? midpoint(search->low, search->high) : cautious;
 }
 
 /* Sets `next` from the trial point. `reach` is the length of each variable's factor. Returns the
- * largest scaled error in y. */
+ * largest relative error in y. */
 static double update_multipliers(Separable *separable, int round, const double *reach,
                                  double *next) {
     Subproblem *sub = separable->sub;
@@ -89,14 +93,14 @@ static double update_multipliers(Separable *separable, int round, const double *
             steepest += a->value[k] * a->value[k] * reach[j];
         }
         if (!round) *search = (struct RowSearch){y, c, -HUGE_VAL, HUGE_VAL};
-        double error = fabs(y - penalty_multiplier(&sub->penalty, i, c));
+        double wanted = penalty_multiplier(&sub->penalty, i, c), error = fabs(y - wanted);
         if (error <= 16 * DBL_EPSILON * sub->penalty.rho[i] * fabs(c) && (y == 0) == (error == 0))
             continue;
         next[i] = next_multiplier(&sub->penalty, i, search, y, c, steepest);
         if (fabs(next[i] - y) > 16 * DBL_EPSILON * fabs(y))
-            worst = larger(error * sub->units.c[i], worst);
+            worst = larger(error / larger(fabs(y), fabs(wanted)), worst);
     }
-    return worst / sub->units.f;
+    return worst;
 }
 
 static int solve_model(Separable *separable, double share, double goal) {
@@ -138,7 +142,7 @@ static double fit_lengths(Separable *separable, double share) {
 
 int separable_step(Separable *separable, double reference, double *value, double *pace) {
     Subproblem *sub = separable->sub;
-    double goal = larger(subproblem_goal(sub) / 10, SETTLED * smaller(*pace, 1));
+    double goal = SETTLED * smaller(*pace, 1);
     double share = 1;
     for (int trial = 1; trial <= MAX_TRIALS; trial++, share *= SHORTENING) {
         int code = solve_model(separable, share, goal);
