@@ -21,6 +21,7 @@ core_sources = factor_sources + files(
   'inner/optimality.c',
   'inner/penalty.c',
   'inner/quadratic.c',
+  'inner/screen.c',
   'inner/second_order.c',
   'inner/separable.c',
   'inner/spg.c',

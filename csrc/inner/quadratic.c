@@ -22,7 +22,7 @@ int quadratic_create(Quadratic *q, Pool *pool, Subproblem *sub) {
     q->p = pool_doubles(pool, n + m);
     q->held = pool_take(pool, n, 1);
     q->crossing = pool_ints(pool, m);
-    return !pool->failed;
+    return screen_create(&q->screen, pool, sub);
 }
 
 static const Sparse *jacobian_of(const Quadratic *q) {
@@ -50,6 +50,7 @@ void quadratic_start(Quadratic *q, const Penalty *penalty, double least_delta) {
     vector_fill(model->m, 0, q->jd);
     q->regularization.delta = q->least_delta = least_delta;
     q->factored = 0;
+    screen_start(&q->screen);
 }
 
 void quadratic_refresh(Quadratic *q) {
@@ -58,6 +59,7 @@ void quadratic_refresh(Quadratic *q) {
 }
 
 void quadratic_correct(Quadratic *q, const Penalty *penalty, const double *c) {
+    if (q->screen.is_needed) sparse_multiply(jacobian_of(q), q->d, q->jd);
     penalty_localize(penalty, c, &q->rows);
     vector_add(q->sub->model->m, 1, q->jd, q->rows.below);
     vector_add(q->sub->model->m, 1, q->jd, q->rows.above);
@@ -96,11 +98,37 @@ static void set_gradient(Quadratic *q, const double *multipliers) {
     const Model *model = q->sub->model;
     for (int j = 0; j < model->n; j++) q->gradient[j] = model->derivatives.gradient[j] + q->hd[j];
     newton_add_regularization(q->sub, q->regularization.delta, q->d, q->gradient);
-    sparse_add_transposed(jacobian_of(q), multipliers, q->gradient);
+    for (int k = 0; k < q->screen.count; k++) {
+        int i = q->screen.rows[k];
+        if (multipliers[i] != 0) sparse_add_row(jacobian_of(q), i, multipliers[i], q->gradient);
+    }
 }
 
 static void set_multipliers(Quadratic *q) {
-    for (int i = 0; i < q->sub->model->m; i++) q->y[i] = q->rows.weight[i] * excess(q, i, q->jd[i]);
+    for (int k = 0; k < q->screen.count; k++) {
+        int i = q->screen.rows[k];
+        q->y[i] = q->rows.weight[i] * excess(q, i, q->jd[i]);
+    }
+}
+
+static double distance_to_limit(const Quadratic *q, int i) {
+    return smaller(q->jd[i] - q->rows.below[i], q->rows.above[i] - q->jd[i]);
+}
+
+/* Lists the rows near d, where `jd` is current, with those that are or may be in a Newton system.
+ */
+static void screen_rows(Quadratic *q, const double *guess) {
+    KktSystem *system = kkt_system(q->sub->kkt);
+    double *distance = q->jp;
+    if (!q->screen.is_needed) return;
+    for (int i = 0; i < system->m; i++) {
+        distance[i] =
+            system->weight[i] > 0 || (guess && guess[i] != 0) ? 0 : distance_to_limit(q, i);
+        if (!(distance[i] > 0)) continue;
+        system->distance[i] = distance[i] / q->sub->units.c[i];
+        q->y[i] = 0;
+    }
+    screen_list(&q->screen, q->d, distance);
 }
 
 static int on_bound(const Quadratic *q, int j) {
@@ -143,7 +171,8 @@ static void choose_rows(Quadratic *q, const double *guess) {
     const LocalRows *rows = &q->rows;
     int n = system->n;
     for (int j = 0; j < n; j++) q->b[j] = -(q->sub->model->derivatives.gradient[j] + q->hd[j]);
-    for (int i = 0; i < system->m; i++) {
+    for (int k = 0; k < q->screen.count; k++) {
+        int i = q->screen.rows[k];
         double side = guess && guess[i] != 0 ? guess[i] : q->y[i];
         double limit = side > 0 ? rows->above[i] : rows->below[i];
         int active = (side != 0 || rows->below[i] == rows->above[i]) && isfinite(limit);
@@ -152,8 +181,7 @@ static void choose_rows(Quadratic *q, const double *guess) {
         system->weight[i] = weight;
         q->b[n + i] = 0;
         if (weight == 0) {
-            system->distance[i] =
-                smaller(q->jd[i] - rows->below[i], rows->above[i] - q->jd[i]) / q->sub->units.c[i];
+            system->distance[i] = distance_to_limit(q, i) / q->sub->units.c[i];
             continue;
         }
         /* Solving for the change from the outer multipliers keeps both sides small near a solution.
@@ -182,14 +210,20 @@ typedef struct {
 static Ray aim(Quadratic *q, const double *v, double reach) {
     const Model *model = q->sub->model;
     operator_multiply(&q->sub->curvature.hessian, v, q->hp);
-    sparse_multiply(jacobian_of(q), v, q->jp);
+    if (!screen_covers(&q->screen, q->d, reach, v)) {
+        sparse_multiply(jacobian_of(q), q->d, q->jd);
+        screen_rows(q, NULL);
+    }
     Ray ray = {v, 0, 0, 0};
     ray.slope = vector_dot(model->n, model->derivatives.gradient, v) +
                 vector_dot(model->n, q->hd, v) + regularized_product(q, q->d, v);
     ray.curvature = vector_dot(model->n, q->hp, v) + regularized_product(q, v, v);
-    for (int i = 0; i < model->m; i++)
+    for (int k = 0; k < q->screen.count; k++) {
+        int i = q->screen.rows[k];
+        q->jp[i] = sparse_row_dot(jacobian_of(q), i, v);
         if (q->y[i] != 0 || excess(q, i, q->jd[i] + reach * q->jp[i]) != 0)
             q->crossing[ray.crossings++] = i;
+    }
     return ray;
 }
 
@@ -250,7 +284,8 @@ static void advance(Quadratic *q, double t, double share) {
         q->held[j] = 0;
     }
     vector_add(model->n, share, q->hp, q->hd);
-    vector_add(model->m, share, q->jp, q->jd);
+    for (int k = 0; k < q->screen.count; k++)
+        q->jd[q->screen.rows[k]] += share * q->jp[q->screen.rows[k]];
 }
 
 static Ray aim_at_projection(Quadratic *q, double t) {
@@ -317,9 +352,11 @@ static int step_on_guess(Quadratic *q, const QuadraticGoal *goal, Move *move) {
 /* Whether the active rows are those of the last Newton system. */
 static int rows_are_unchanged(const Quadratic *q) {
     const KktSystem *system = kkt_system(q->sub->kkt);
-    for (int i = 0; i < system->m; i++)
+    for (int k = 0; k < q->screen.count; k++) {
+        int i = q->screen.rows[k];
         if ((system->weight[i] > 0) != (q->y[i] != 0) && q->rows.below[i] != q->rows.above[i])
             return 0;
+    }
     return 1;
 }
 
@@ -327,6 +364,7 @@ int quadratic_minimize(Quadratic *q, const QuadraticGoal *goal) {
     Move move = MOVE_NONE;
     int solves = 0, may_lower_delta = 1, raised_at = 0;
     q->gained = q->is_nearly_done = 0;
+    screen_rows(q, goal->guess);
     memset(q->held, 0, q->sub->model->n);
     if (goal->guess && !(solves = step_on_guess(q, goal, &move))) return 0;
     for (;; solves++) {

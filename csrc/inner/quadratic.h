@@ -8,6 +8,7 @@
 #define CAL_QUADRATIC_H
 
 #include "inner/newton.h"
+#include "inner/screen.h"
 
 typedef struct {
     Subproblem *sub;
@@ -21,6 +22,7 @@ typedef struct {
     double gained;      /* by the searches of this minimization */
     int is_nearly_done; /* the last one was long, and yet gained little */
     int factored;       /* the factorization at hand belongs to this model */
+    Screen screen; /* `jd` and `jp` are kept up to date only on its rows; the others are inactive */
     unsigned char *held;
     double *b, *p;            /* n + m: a Newton system and its solution */
     double *hp, *jp, *detour; /* the products of a direction; a projected direction */

@@ -46,6 +46,7 @@ Kkt *kkt_create(const FactorHost *host, const Operator *hessian, const Sparse *j
     kkt->system.free = pool_take(&kkt->pool, n, 1);
     kkt->system.weight = pool_doubles(&kkt->pool, m);
     kkt->system.distance = pool_doubles(&kkt->pool, m);
+    kkt->system.active = pool_ints(&kkt->pool, m);
     kkt->scale = pool_doubles(&kkt->pool, (size_t)n + m);
     kkt->residual = pool_doubles(&kkt->pool, (size_t)n + m);
     kkt->host = *host;
@@ -110,8 +111,12 @@ static FactorStatus choose_factorization(Kkt *kkt, double *cost) {
 }
 
 FactorStatus kkt_plan(Kkt *kkt) {
-    const KktSystem *system = &kkt->system;
+    KktSystem *system = &kkt->system;
     double cost = HUGE_VAL;
+    int count = 0;
+    for (int i = 0; i < system->m; i++)
+        if (system->weight[i] > 0) system->active[count++] = i;
+    system->active_count = count;
     if (kkt->requested != LINEAR_CG && !system->hessian->add_product) {
         FactorStatus status = choose_factorization(kkt, &cost);
         if (status != FACTOR_OK) return status;
@@ -130,20 +135,37 @@ static void set_scale(Kkt *kkt) {
     double root = sqrt(units->f), inverse_root = 1 / root;
     for (int j = 0; j < system->n; j++)
         kkt->scale[j] = system->free[j] ? units->x[j] * inverse_root : 0;
-    for (int i = 0; i < system->m; i++)
-        kkt->scale[system->n + i] = system->weight[i] > 0 ? root / units->c[i] : 0;
+    vector_fill(system->m, 0, kkt->scale + system->n);
+    for (int k = 0; k < system->active_count; k++)
+        kkt->scale[system->n + system->active[k]] = root / units->c[system->active[k]];
 }
 
-/* b = inverse(K) b, without the low-rank part of H. */
+/* The variables and then the active rows are numbered from 0 to this; entry_at gives their places.
+ */
+static int entry_count(const KktSystem *system) {
+    return system->n + system->active_count;
+}
+
+static int entry_at(const KktSystem *system, int k) {
+    return k < system->n ? k : system->n + system->active[k - system->n];
+}
+
+static void apply_scale(const Kkt *kkt, double *b) {
+    for (int k = 0; k < entry_count(&kkt->system); k++) {
+        int at = entry_at(&kkt->system, k);
+        b[at] = kkt->scale[at] > 0 ? b[at] * kkt->scale[at] : 0;
+    }
+}
+
+/* b = inverse(K) b, without the low-rank part of H. b is zero on the rows of no weight. */
 static void substitute(void *context, double *b) {
     Kkt *kkt = context;
-    int length = kkt->system.n + kkt->system.m;
-    for (int k = 0; k < length; k++) b[k] = kkt->scale[k] > 0 ? b[k] * kkt->scale[k] : 0;
+    apply_scale(kkt, b);
     if (kkt->method == LINEAR_DENSE)
         dense_kkt_solve(&kkt->dense, &kkt->system, kkt->scale, b);
     else
         sparse_kkt_solve(&kkt->sparse, &kkt->system, b);
-    for (int k = 0; k < length; k++) b[k] *= kkt->scale[k];
+    apply_scale(kkt, b);
 }
 
 static void apply_inverse(Kkt *kkt, double *b) {
@@ -174,13 +196,14 @@ static double measure_residual(Kkt *kkt, const double *b, const double *d) {
     double *r = kkt->residual, worst = 0, right = 0, solution = 0;
     operator_multiply(system->hessian, d, r);
     for (int j = 0; j < n; j++) r[j] += system->diagonal[j] * d[j];
-    for (int i = 0; i < m; i++) {
-        r[n + i] = 0;
-        if (system->weight[i] == 0) continue;
+    vector_fill(m, 0, r + n);
+    for (int k = 0; k < system->active_count; k++) {
+        int i = system->active[k];
         sparse_add_row(system->jacobian, i, d[n + i], r);
         r[n + i] = sparse_row_dot(system->jacobian, i, d) - d[n + i] / system->weight[i];
     }
-    for (int k = 0; k < n + m; k++) {
+    for (int entry = 0; entry < entry_count(system); entry++) {
+        int k = entry_at(system, entry);
         double scale = kkt->scale[k];
         r[k] = b[k] - r[k];
         if (scale == 0) continue;
@@ -196,7 +219,9 @@ static double measure_residual(Kkt *kkt, const double *b, const double *d) {
 /* Returns the relative residual that is left. */
 static double solve_and_refine(Kkt *kkt, const double *b, double *d) {
     int length = kkt->system.n + kkt->system.m;
-    vector_copy(length, b, d);
+    vector_fill(kkt->system.m, 0, d + kkt->system.n);
+    for (int k = 0; k < entry_count(&kkt->system); k++)
+        d[entry_at(&kkt->system, k)] = b[entry_at(&kkt->system, k)];
     apply_inverse(kkt, d);
     double error = measure_residual(kkt, b, d), before = HUGE_VAL;
     for (int k = 0; k < MAX_REFINEMENTS && error > GOOD_RESIDUAL && error < before / 2; k++) {

@@ -29,6 +29,7 @@ typedef struct {
     double *distance; /* m: how far a row of no weight is from gaining one; a hint, in any unit */
     int may_iterate;  /* nonzero if a truncated solution will do */
     double accuracy;  /* of a truncated solution: the residual over the right-hand side */
+    int *active, active_count; /* the rows of positive weight, as kkt_plan lists them */
 } KktSystem;
 
 typedef struct Kkt Kkt;

@@ -19,9 +19,8 @@ static int fills_panel(int count, int order) {
 double dense_kkt_cost(const KktSystem *system) {
     const Sparse *jacobian = system->jacobian;
     double n = system->n, stiff = 0, cost = 0;
-    for (int i = 0; i < system->m; i++) {
-        if (system->weight[i] == 0) continue;
-        int count = jacobian->start[i + 1] - jacobian->start[i];
+    for (int k = 0; k < system->active_count; k++) {
+        int i = system->active[k], count = jacobian->start[i + 1] - jacobian->start[i];
         cost += fills_panel(count, system->n) ? n * n : SCATTER_COST * count * count / 2;
         stiff += system->weight[i] * system->units->c[i] * system->units->c[i] >
                  MAX_FOLDED_STIFFNESS * system->units->f;

@@ -9,8 +9,8 @@ static const double USEFUL_REDUCTION = 0.05;
 
 void kkt_multiply(const KktSystem *system, const double *x, double *out) {
     operator_multiply(system->hessian, x, out);
-    for (int i = 0; i < system->m; i++) {
-        if (system->weight[i] == 0) continue;
+    for (int k = 0; k < system->active_count; k++) {
+        int i = system->active[k];
         double factor = system->weight[i] * sparse_row_dot(system->jacobian, i, x);
         sparse_add_row(system->jacobian, i, factor, out);
     }

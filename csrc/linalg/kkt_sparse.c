@@ -15,8 +15,8 @@ int sparse_kkt_is_current(const SparseKkt *sparse, const KktSystem *system) {
         sparse->jacobian_version != system->jacobian->version)
         return 0;
     if (sparse->order == system->n + system->m) return 1;
-    for (int i = 0; i < system->m; i++)
-        if (system->weight[i] > 0 && !sparse->covered[i]) return 0;
+    for (int k = 0; k < system->active_count; k++)
+        if (!sparse->covered[system->active[k]]) return 0;
     return 1;
 }
 
@@ -26,8 +26,8 @@ static int row_length(const Sparse *a, int row) {
 
 double sparse_kkt_analysis_cost(const KktSystem *system) {
     double entries = (double)system->n + sparse_count(system->hessian->matrix);
-    for (int i = 0; i < system->m; i++)
-        if (system->weight[i] > 0) entries += 1 + row_length(system->jacobian, i);
+    for (int k = 0; k < system->active_count; k++)
+        entries += 1 + row_length(system->jacobian, system->active[k]);
     return ANALYSIS_COST_PER_ENTRY * entries;
 }
 
@@ -48,8 +48,7 @@ static double reach_of(const KktSystem *system, int wanted) {
 /* Covers every row unless they far outnumber the variables. Then it covers the active ones, and
  * those that are likely to join them. Returns the count. */
 static int choose_rows(const KktSystem *system, unsigned char *covered) {
-    int active = 0, count = 0;
-    for (int i = 0; i < system->m; i++) active += system->weight[i] > 0;
+    int active = system->active_count, count = 0;
     int all = system->m <= 2.0 * system->n + active;
     double reach = all ? 0 : reach_of(system, (int)larger(active, system->n));
     for (int i = 0; i < system->m; i++) {

@@ -28,6 +28,7 @@ void outer_reset(Outer *outer) {
     outer->inner = INNER_AUTO;
     outer->findings = NO_FINDINGS;
     outer->quadratic.regularization = (Regularization){0, 0, 0};
+    outer->quadratic.screen.farthest = 0;
     sub->iterations = 0;
     sub->largest_gradient = 0;
     sub->best.filled = sub->uses_curvature = sub->penalty.projects_pairs = 0;

@@ -116,6 +116,8 @@ class OptionTable:
             core.update(dict.fromkeys(targets, value))
 
     def _warn_unknown(self, name: str) -> None:
+        if name == "warm_start":
+            raise TypeError("warm_start belongs to one solve: pass it to Solver.solve")
         known = [*self._options, *_ALIASES, *_PYTHON_OPTIONS]
         nearest = difflib.get_close_matches(name.lower(), known, n=1, cutoff=0)[0]
         warn(f"Unknown option {name!r} is ignored. The nearest name is {nearest!r}.")
