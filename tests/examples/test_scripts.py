@@ -104,6 +104,15 @@ def test_location_agrees_with_slsqp_on_the_edges_as_rows(location, run):
     assert number(run("location.py", "20"), "distances") == pytest.approx(peer.fun, abs=1e-4)
 
 
+def test_location_needs_few_evaluations_at_the_full_tolerance(location):
+    problem, x0 = location["location"](location["random_region"](5000))
+    result = cal.Solver(problem).solve(x0)
+    assert result.success and not result.reduced_accuracy
+    assert result.nfev <= 133
+    gradient = problem.jac(result.x) + problem.constraints.jac(result.x).T @ result.v[0]
+    assert np.abs(problem.lower_level.project(result.x - gradient) - result.x).max() < 1e-6
+
+
 def test_location_draws_a_picture(run, tmp_path):
     pytest.importorskip("matplotlib")
     run("location.py", "12", "map.png")
