@@ -4,9 +4,12 @@
 
 #include "linalg/dense.h"
 #include "linalg/factor/meter.h"
+#include "linalg/factor/serial.h"
 
 enum {
     BLAS_ORDER = 32,  /* below this, plain loops beat a call and wake no threads */
+    LONE_ORDER = 96,  /* up to here, so do whole calls of syrk and potrf */
+    TILE = 16,        /* columns at a time, from there up to SERIAL_ORDER */
     BLOCK = 256,      /* columns in one call: near the peak of BLAS 3, and still brief */
     WHOLE_ORDER = 768 /* up to here a single call is brief enough */
 };
@@ -47,13 +50,28 @@ static FactorStatus add_gram_by_blas(Meter *meter, int n, int k, double sign, co
     return FACTOR_OK;
 }
 
+static int goes_by_tiles(int n) {
+    return n > LONE_ORDER && n <= SERIAL_ORDER;
+}
+
+/* Columns j to j + size of a += sign * b b', where a is of order n and b is n by k. */
+static void add_to_tile_column(const Blas *blas, int n, int j, int size, int k, double sign,
+                               const double *b, double *a) {
+    double *corner = a + (size_t)j * n + j;
+    blas->syrk('L', 'N', size, k, sign, b + j, n, 1, corner, n);
+    add_product(blas, n - j - size, size, k, sign, b + j + size, n, b + j, n, corner + size, n);
+}
+
 void dense_add_gram(const FactorHost *host, int n, int k, const double *b, double *a) {
     Meter meter = {host, 0};
     const size_t order = (size_t)n;
     for (int first = 0; first < k; first += BLOCK) {
         const int count = smaller(BLOCK, k - first);
         const double *part = b + first * order;
-        if (n >= BLAS_ORDER) {
+        if (goes_by_tiles(n)) {
+            for (int j = 0; j < n; j += TILE)
+                add_to_tile_column(host->blas, n, j, smaller(TILE, n - j), count, 1, part, a);
+        } else if (n >= BLAS_ORDER) {
             if (add_gram_by_blas(&meter, n, count, 1, part, a, n) != FACTOR_OK) return;
         } else {
             for (size_t j = 0; j < order; j++)
@@ -67,16 +85,27 @@ static int is_pivot(double d) {
     return d > 0 && d <= DBL_MAX;
 }
 
-static FactorStatus cholesky_by_loops(size_t n, double *a) {
-    for (size_t j = 0; j < n; j++) {
+/* Finishes columns first to end, which already have the updates from the columns before them. */
+static FactorStatus cholesky_by_loops(size_t n, size_t first, size_t end, double *a) {
+    for (size_t j = first; j < end; j++) {
         double *column = a + j * n;
-        add_products(n, j, j, -1, a, column);
+        add_products(n, j, j - first, -1, a + first * n, column);
         if (!is_pivot(column[j])) return FACTOR_WRONG_INERTIA;
         column[j] = sqrt(column[j]);
         const double inverse = 1 / column[j];
         for (size_t i = j + 1; i < n; i++) column[i] *= inverse;
     }
     return FACTOR_OK;
+}
+
+static FactorStatus cholesky_by_tiles(const Blas *blas, int n, double *a) {
+    FactorStatus status = FACTOR_OK;
+    for (int j = 0; j < n && status == FACTOR_OK; j += TILE) {
+        const int size = smaller(TILE, n - j);
+        if (j) add_to_tile_column(blas, n, j, size, j, -1, a, a);
+        status = cholesky_by_loops((size_t)n, (size_t)j, (size_t)j + size, a);
+    }
+    return status;
 }
 
 /* Not every potrf reports a NaN, so the diagonal is checked too. */
@@ -88,7 +117,8 @@ static int factor_block(const Blas *blas, int size, double *a, int ld) {
 }
 
 FactorStatus dense_cholesky(const FactorHost *host, int n, double *a) {
-    if (n < BLAS_ORDER) return cholesky_by_loops((size_t)n, a);
+    if (n < BLAS_ORDER) return cholesky_by_loops((size_t)n, 0, (size_t)n, a);
+    if (goes_by_tiles(n)) return cholesky_by_tiles(host->blas, n, a);
     Meter meter = {host, 0};
     for (int j = 0;; j += BLOCK) {
         const int size = n - j <= WHOLE_ORDER ? n - j : BLOCK, below = n - j - size;

@@ -1,5 +1,7 @@
 #include "linalg/factor/schur.h"
 
+#include "linalg/factor/serial.h"
+
 enum {
     BLAS_ORDER = 32,     /* below this many rows a call costs more than it saves */
     BLAS_COLUMN = 512,   /* likewise, multiply-adds in the update of one column */
@@ -79,9 +81,9 @@ static void update_by_loops(const Front *f) {
 
 /* Updates the block of `rows` by `columns` at (i, j). */
 static void update_rectangle(const Front *f, int i, int j, int rows, int columns) {
-    f->meter.host->blas->gemm('N', 'T', rows, columns, f->pending, -1, f->panel + i,
-                              (int)front_stride(f), pending_columns(f) + j, f->order, 1,
-                              f->a + (size_t)j * f->order + i, f->order);
+    add_product(f->meter.host->blas, rows, columns, f->pending, -1, f->panel + i,
+                (int)front_stride(f), pending_columns(f) + j, f->order,
+                f->a + (size_t)j * f->order + i, f->order);
 }
 
 /* Updates the triangle of order size <= STRIP at (j, j), by halves. */
