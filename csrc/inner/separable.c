@@ -21,7 +21,7 @@ struct RowSearch {
 int separable_create(Separable *separable, Pool *pool, Subproblem *sub) {
     const Model *model = sub->model;
     *separable = (Separable){.sub = sub};
-    if (model->problem->factor_count < 2) return 1;
+    if (model->problem->factor_count < 2) return !pool->failed;
     separable->length = pool_doubles(pool, model->problem->factor_count);
     separable->gradient = pool_doubles(pool, model->n);
     separable->y = pool_doubles(pool, model->m);
