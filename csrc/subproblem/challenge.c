@@ -155,7 +155,7 @@ static double slope_across_range(const Challenge *c, double slope) {
 /* Whether the slope is below the root of the gain that counts, on the scale of f. */
 static int slope_is_slight(const Challenge *c) {
     const Subproblem *sub = c->sub;
-    double tolerance = sub->options->tol_optimality, scale = larger(1, fabs(sub->now.point.f));
+    double tolerance = sub->options->tol_optimality, scale = measure_objective_scale(sub);
     return sub->now.residuals.slope <= scale * sqrt(larger(tolerance, c->probe.least_gain / scale));
 }
 
@@ -185,16 +185,14 @@ static double raw_slope(const Subproblem *sub) {
 
 /* Whether probes that found nothing settle a point that is not stationary. Without Newton's step, a
  * valley could hide a gain from them. It can even so where the curvature comes from huge
- * multipliers, or is so large that the error of its differences covers the valley. Multipliers that
- * cancel each other can raise the rounding until it hides any gain. And a kink passes for both
- * noise and curvature. */
+ * multipliers, or is so large that the error of its differences covers the valley. And a kink
+ * passes for both noise and curvature. */
 static int probes_suffice(Challenge *c, int is_newton) {
     Subproblem *sub = c->sub;
     const Residuals *r = &sub->now.residuals;
-    double scale = larger(1, fabs(sub->now.point.f));
+    double scale = measure_objective_scale(sub);
     double slight = sqrt(sub->options->tol_optimality) * scale;
     int is_coarse = sub->newton.curvature.source != SOURCE_EXACT && r->slope > STEEP_SHARE * scale;
-    if (subproblem_rounding(sub) > slight) return 0;
     if (!slope_is_slight(c) && (!is_newton || is_coarse || r->multiplier_size > HUGE_MULTIPLIER))
         return 0;
     return raw_slope(sub) <= slight || kink_find(sub) < 0;
@@ -238,10 +236,17 @@ static int prepare_hessian(Subproblem *sub) {
     return curvature_is_measured(curvature) && !curvature->has_gaps;
 }
 
-/* Whether the multipliers of limits that are not reached account for a fair share of f. */
-static int has_wide_gap(const Subproblem *sub) {
-    return sub->now.residuals.gap >
-           sqrt(sub->options->tol_complementarity) * fabs(sub->now.point.f);
+/* Whether the multipliers of limits that are not reached account for a fair share of `scale`. */
+static int has_wide_gap(const Subproblem *sub, double scale) {
+    return sub->now.residuals.gap > sqrt(sub->options->tol_complementarity) * scale;
+}
+
+/* Probes hold a limit that has a multiplier, and so miss what closing its slack would gain. And
+ * multipliers that cancel each other can raise the rounding until it covers any gain. */
+static int multipliers_hide_gain(const Subproblem *sub) {
+    double scale = measure_objective_scale(sub);
+    return has_wide_gap(sub, scale) ||
+           subproblem_rounding(sub) > sqrt(sub->options->tol_optimality) * scale;
 }
 
 /* Only the face's limits keep their multipliers, and those become the ones of least squares. The
@@ -309,7 +314,8 @@ ChallengeOutcome challenge_run(Challenge *c) {
     const Residuals *r = &sub->now.residuals;
     if (challenge_require(c)) return CHALLENGE_UNDECIDED;
     c->has_hessian = prepare_hessian(sub);
-    if (!sub->watch->halted && (r->verdict < VERDICT_CONVERGED || has_wide_gap(sub)))
+    if (!sub->watch->halted &&
+        (r->verdict < VERDICT_CONVERGED || has_wide_gap(sub, fabs(sub->now.point.f))))
         refit_multipliers(c);
     if (sub->watch->halted || r->verdict < VERDICT_COMPLEMENTARY) return CHALLENGE_UNDECIDED;
     set_thresholds(c);
@@ -318,6 +324,8 @@ ChallengeOutcome challenge_run(Challenge *c) {
         outcome = run_probes(c);
     if (outcome != CHALLENGE_UPHELD && r->verdict >= VERDICT_STATIONARY && finds_noise(c))
         outcome = run_probes(c);
+    if (outcome == CHALLENGE_UPHELD && r->verdict < VERDICT_CONVERGED && multipliers_hide_gain(sub))
+        outcome = CHALLENGE_UNDECIDED;
     if (outcome == CHALLENGE_REFUTED) {
         point_copy(sub->nlp, &c->probe.lower, &sub->trial);
         if (subproblem_move(sub, NULL)) outcome = CHALLENGE_UNDECIDED;

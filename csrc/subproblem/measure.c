@@ -25,6 +25,10 @@ double measure_aim(const Subproblem *sub) {
     return smaller(scale, sub->history.largest_aim);
 }
 
+double measure_objective_scale(const Subproblem *sub) {
+    return larger(fabs(sub->now.point.f), measure_aim(sub));
+}
+
 double measure_allowed_gap(const Subproblem *sub, int count) {
     double scale = larger(measure_aim(sub), stopping_objective_size(sub->nlp, &sub->now.point));
     return sub->options->tol_complementarity * scale * smaller(1, SUMMED_GAPS / (count + 1.0));

@@ -16,6 +16,8 @@ void measure_values_only(Subproblem *sub);
 /* The scale of the objective that this run aims at: 1, or less if its values or its slopes are
  * less, or if a challenge has found 1 too loose. It only ever makes the run go on longer. */
 double measure_aim(const Subproblem *sub);
+/* What a gain is compared with: the objective's value, or the aim where that value is near zero. */
+double measure_objective_scale(const Subproblem *sub);
 /* The product of a multiplier and its slack that the run aims at, when there are `count` such. */
 double measure_allowed_gap(const Subproblem *sub, int count);
 /* The size below which the objective's gradient counts as small: 1, or less if it never was more.

@@ -221,14 +221,28 @@ def test_noise_in_the_objective_does_not_loosen_an_exact_row(rng):
 
 @pytest.mark.parametrize("size", [1e12, 1e16, 1e20])
 @pytest.mark.parametrize("inner", ["auto", "gencan", "barrier"])
-def test_multipliers_that_cancel_are_no_noise(size, inner):
+@pytest.mark.parametrize("weight", [1, 1e-6, 1e-12])
+def test_multipliers_that_cancel_are_no_noise(size, inner, weight):
     twice = LinearConstraint([[0, 0, 1], [0, 0, 1]], 1, 1)
     problem = cal.Problem(
-        lambda x: (x[0] - 3) ** 4 + (x[1] + 1) ** 2 + np.cosh(x[2] - 2), constraints=twice
+        lambda x: weight * ((x[0] - 3) ** 4 + (x[1] + 1) ** 2 + np.cosh(x[2] - 2)),
+        constraints=twice,
     )
-    start = cal.Result(cal.Solver(problem).solve([0, 0, 1]), v=[np.array([size, -size])])
+    start = cal.Result(cal.Solver(problem).solve([0, 0, 1]), v=[weight * np.array([size, -size])])
     result = cal.Solver(problem, inner=inner).solve([0, 0, 1], warm_start=start)
     assert_solved(result, [3, -1, 1], 1e-2)
+
+
+@pytest.mark.parametrize("inner", ["auto", "gencan", "barrier"])
+@pytest.mark.parametrize("weight", [1e-9, 1e-12])
+@pytest.mark.parametrize("angle", [1e-4, 1e-5])
+def test_a_small_objective_is_solved_only_at_the_tip_of_a_thin_wedge(angle, weight, inner):
+    wedge = NonlinearConstraint(
+        lambda x: [x[1] - np.sin(x[0]), np.sin(x[0]) + angle * x[0] - x[1]], 0, INF
+    )
+    start = [1, np.sin(1) + angle / 2]
+    result = cal.minimize(lambda x: weight * x[0], start, constraints=wedge, inner=inner)
+    assert result.success == (abs(result.x[0]) < 1e-2)
 
 
 @pytest.mark.parametrize("x0", [[0, 0], [1, 1]])
