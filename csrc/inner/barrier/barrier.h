@@ -17,9 +17,7 @@
 
 /* A finite limit of x or s. Its slack is sign * (v[entry] - value). */
 typedef struct {
-    int entry;
-    short sign;
-    short is_alone; /* the entry has no other limit */
+    int entry, sign;
     double value, z;
 } Limit;
 

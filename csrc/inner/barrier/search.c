@@ -16,12 +16,12 @@ static const double FOLLOWED_SHARE = 0.8;
 /* A product within this factor of 1 can take another slack without overflow. */
 static const double SAFE_PRODUCT = 1e100;
 
-/* The sum of -log(slack) and of the drift terms. Slacks are multiplied up between logarithms. */
+/* The sum of the limits' barriers. Slacks are multiplied up between logarithms. */
 static double barrier_sum(const Barrier *barrier, const double *v) {
     double product = 1, sum = 0;
     for (const Limit *l = barrier->limits; l < barrier->limits + barrier->limit_count; l++) {
-        double slack = limit_slack(l, v);
-        if (l->is_alone) sum += DRIFT_PULL * slack / barrier->unit[l->entry];
+        double range = limit_range(barrier, l), slack = smaller(limit_slack(l, v), range);
+        sum += slack / range;
         product *= slack;
         if (product > 1 / SAFE_PRODUCT && product < SAFE_PRODUCT) continue;
         sum -= log(product);

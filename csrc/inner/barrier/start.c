@@ -33,9 +33,9 @@ static void add_entry(Barrier *barrier, int k, double value, double lower, doubl
     barrier->unit[k] = fixed ? 0 : unit;
     barrier->v[k] = clamp(value, lower, upper);
     if (!fixed && isfinite(lower))
-        barrier->limits[barrier->limit_count++] = (Limit){k, 1, !isfinite(upper), lower, 0};
+        barrier->limits[barrier->limit_count++] = (Limit){k, 1, lower, 0};
     if (!fixed && isfinite(upper))
-        barrier->limits[barrier->limit_count++] = (Limit){k, -1, !isfinite(lower), upper, 0};
+        barrier->limits[barrier->limit_count++] = (Limit){k, -1, upper, 0};
 }
 
 static void centre_multipliers(Barrier *barrier) {

@@ -40,10 +40,6 @@ double barrier_residual(const Barrier *barrier, int i, const double *c, const do
     return c[i] - v[sub->nlp->n + i] - (y[i] - sub->penalty.shift[i]) / sub->penalty.rho[i];
 }
 
-static double drift(const Barrier *barrier, const Limit *limit) {
-    return limit->is_alone ? DRIFT_PULL * barrier->mu / barrier->unit[limit->entry] : 0;
-}
-
 double barrier_linearize(Barrier *barrier) {
     const Subproblem *sub = barrier->sub;
     int n = sub->nlp->n, m = sub->nlp->m;
@@ -59,7 +55,8 @@ double barrier_linearize(Barrier *barrier) {
     vector_fill(barrier->length, 0, barrier->sigma);
     vector_fill(barrier->length, 0, barrier->pull);
     for (const Limit *l = barrier->limits; l < barrier->limits + barrier->limit_count; l++) {
-        double slack = limit_slack(l, barrier->v), inverse = 1 / slack, towards = drift(barrier, l);
+        double slack = limit_slack(l, barrier->v), inverse = 1 / slack;
+        double towards = barrier->mu / larger(slack, limit_range(barrier, l));
         barrier->sigma[l->entry] += l->z * inverse;
         barrier->pull[l->entry] += l->sign * (towards - barrier->mu * inverse);
         force[l->entry] += l->sign * (towards - l->z);

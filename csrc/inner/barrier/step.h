@@ -4,11 +4,18 @@
 
 #include "inner/barrier/barrier.h"
 
-/* An entry with one limit feels this share of mu as a pull towards it, so that it cannot drift. */
-#define DRIFT_PULL 1e-5
+/* A shorter range fails to centre the variables that are far larger than their units. */
+enum { RANGE_IN_UNITS = 1000 };
 
 static inline double limit_slack(const Limit *limit, const double *v) {
     return limit->sign * (v[limit->entry] - limit->value);
+}
+
+/* The barrier of a limit is  slack / range - log(slack)  up to its least value, at the range, and
+ * is flat from there on. A bare logarithm would push a ray of solutions to infinity, or to the
+ * middle of a huge box, where rounding breaks the rows. */
+static inline double limit_range(const Barrier *barrier, const Limit *limit) {
+    return RANGE_IN_UNITS * barrier->unit[limit->entry];
 }
 
 /* Puts back strictly inside the entries that rounding has left on or beyond a limit. */
