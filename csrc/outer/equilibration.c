@@ -3,10 +3,12 @@
  * loss that grows linearly, since a derivative may be tiny by accident. */
 #include "outer/equilibration.h"
 
+#include "base/sizes.h"
 #include "inner/solver.h"
 
-/* Units that span less than this ratio are not worth changing. */
-static const double WIDE_SPAN = 1e3;
+/* Units that span less than this ratio are not worth changing. In a large model it takes the
+ * second, since a mesh or a long sum spreads the coefficients by itself. */
+static const double WIDE_SPAN = 1e3, LARGE_WIDE_SPAN = 1e6;
 /* Beside any other clue, the weights of the clue that a unit is 1, and of a curvature. */
 static const double PRIOR_WEIGHT = 0.2, CURVATURE_WEIGHT = 2;
 enum { FIRST_SWEEPS = 3, SWEEPS = 30, MAX_LENGTHENINGS = 2 };
@@ -99,18 +101,25 @@ static double span_of(const Fit *fit) {
     return largest - least;
 }
 
-/* Returns whether the units span widely. */
-static int fit_levels(Fit *fit) {
+int equilibration_is_large(const Nlp *nlp) {
+    return nlp->problem->blocks->function.jacobian && nlp->n > SMALL_ORDER;
+}
+
+/* Returns whether the units span widely. All fits but the last stop as soon as they know. */
+static int fit_levels(Fit *fit, int is_last) {
     const Nlp *nlp = fit->sub->nlp;
+    double wide = log(equilibration_is_large(nlp) ? LARGE_WIDE_SPAN : WIDE_SPAN);
     gather_clues(fit);
     vector_fill(nlp->n + nlp->m + EXTRA_ROWS, 0, fit->levels);
     for (int k = 1; k <= SWEEPS; k++) {
         sweep(fit, 1);
         sweep(fit, 0);
+        if (k != FIRST_SWEEPS) continue;
         /* The first sweeps go most of the way. */
-        if (k == FIRST_SWEEPS && span_of(fit) < log(WIDE_SPAN) / 2) break;
+        double span = span_of(fit);
+        if (span < wide - log(WIDE_SPAN) / 2 || (span > wide && !is_last)) break;
     }
-    return span_of(fit) > log(WIDE_SPAN);
+    return span_of(fit) > wide;
 }
 
 static Eval objective_at(Subproblem *sub, int j, double move, double *f) {
@@ -174,19 +183,29 @@ static Eval read_curvatures(Fit *fit) {
     if (subproblem_require_newton(sub) ||
         curvature_evaluate(curvature, &sub->now.point, sub->now.y))
         return EVAL_HALTED;
-    for (int j = 0; j < sub->nlp->n; j++)
-        fit->curvature[j] = sparse_diagonal(&curvature->objective.matrix, j);
+    const Assembly *hessian =
+        sub->nlp->problem->lagrangian_hessian ? &curvature->total : &curvature->objective;
+    for (int j = 0; j < sub->nlp->n; j++) fit->curvature[j] = sparse_diagonal(&hessian->matrix, j);
     return EVAL_OK;
+}
+
+static int is_linear_in(const Fit *fit, int j) {
+    return fit->has_nearby && fit->nearby.gradient[j] == fit->sub->nlp->derivatives.gradient[j];
+}
+
+static int can_afford_curvatures(const Fit *fit) {
+    const Nlp *nlp = fit->sub->nlp;
+    int count = 0;
+    for (int j = 0; j < nlp->problem->n; j++) count += !is_linear_in(fit, j);
+    return !equilibration_is_large(nlp) || count <= SMALL_ORDER;
 }
 
 static Eval measure_curvatures(Fit *fit) {
     Subproblem *sub = fit->sub;
     const Nlp *nlp = sub->nlp;
     vector_copy(nlp->n, sub->now.point.x, sub->trial.x);
-    for (int j = 0; j < nlp->problem->n; j++) {
-        int is_linear = fit->has_nearby && fit->nearby.gradient[j] == nlp->derivatives.gradient[j];
-        if (!is_linear && measure_curvature(fit, j) == EVAL_HALTED) return EVAL_HALTED;
-    }
+    for (int j = 0; j < nlp->problem->n; j++)
+        if (!is_linear_in(fit, j) && measure_curvature(fit, j) == EVAL_HALTED) return EVAL_HALTED;
     return EVAL_OK;
 }
 
@@ -194,16 +213,20 @@ static Eval measure_curvatures(Fit *fit) {
 static void fit_units(Fit *fit, double *units) {
     const Nlp *nlp = fit->sub->nlp;
     int has_hessian = may_use_hessian(fit->sub);
-    if (!fit_levels(fit)) return;
-    if ((!has_hessian || nlp->differences.needed) &&
-        (evaluate_nearby(fit) == EVAL_HALTED || !fit_levels(fit)))
+    if (!fit_levels(fit, 0)) return;
+    int looks_nearby = !has_hessian || nlp->differences.needed || equilibration_is_large(nlp);
+    if (looks_nearby && (evaluate_nearby(fit) == EVAL_HALTED || !fit_levels(fit, 0))) return;
+    if (!has_hessian && !can_afford_curvatures(fit)) return;
+    if ((has_hessian ? read_curvatures(fit) : measure_curvatures(fit)) || !fit_levels(fit, 1))
         return;
-    if ((has_hessian ? read_curvatures(fit) : measure_curvatures(fit)) || !fit_levels(fit)) return;
     for (int j = 0; j < nlp->n; j++) units[j] = exp(fit->levels[j]);
 }
 
 Eval equilibration_fit(Subproblem *sub, double *units) {
     const Nlp *nlp = sub->nlp;
+    vector_fill(nlp->n, 0, units);
+    /* Slopes alone say nothing of units. */
+    if (equilibration_is_large(nlp) && !nlp->m && !may_use_hessian(sub)) return EVAL_OK;
     size_t total = (size_t)nlp->n + nlp->m + EXTRA_ROWS;
     Pool pool = {NULL, 0};
     Fit fit = {.sub = sub, .curvature = pool_doubles(&pool, nlp->n)};
@@ -213,7 +236,6 @@ Eval equilibration_fit(Subproblem *sub, double *units) {
     fit.levels = pool_doubles(&pool, total);
     fit.sums = pool_doubles(&pool, total);
     fit.weights = pool_doubles(&pool, total);
-    vector_fill(nlp->n, 0, units);
     if (!derivatives_create(&fit.nearby, &pool, nlp))
         watch_out_of_memory(sub->watch, "the scaling");
     else

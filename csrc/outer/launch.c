@@ -201,13 +201,13 @@ Status launch_attempt(Outer *outer, const Attempt *attempt) {
                         .warm_rho = outer->rho};
     if (attempt->launch == FROM_BEST && snapshot_restore(sub, &sub->best)) return watch->status;
     if (outer_use_inner(outer, attempt->solver)) return watch->status;
-    sub->uses_fitted_units = !attempt->has_own_units;
+    scaling_use_fit(sub, !attempt->has_own_units);
     sub->goal.may_hand_over = attempt->may_hand_over;
     Eval code = move_to_launch(outer, attempt->launch, &start);
     if (!code && attempt->launch == FROM_FEASIBLE) launch_feasibility(outer, 0);
     if (watch->halted) return watch->status;
     if (code) return snapshot_restore(sub, &sub->best) ? watch->status : STATUS_STALLED;
-    if (attempt->launch == FROM_LOWER && scaling_begin(sub)) return watch->status;
+    if (attempt->launch == FROM_LOWER && scaling_resume(sub)) return watch->status;
     if (!start.is_warm) start_cold(outer, attempt->launch);
     double rho = outer_start_inner(outer, &start);
     update_restart(outer, larger(attempt->stiffening, 1) *

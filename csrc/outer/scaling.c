@@ -1,6 +1,5 @@
 #include "outer/scaling.h"
 
-#include "base/sizes.h"
 #include "outer/equilibration.h"
 #include "subproblem/measure.h"
 
@@ -99,23 +98,37 @@ static void measure_objective_rise(Subproblem *sub) {
             (RISE_STEP * RISE_STEP);
 }
 
-Eval scaling_begin(Subproblem *sub) {
+static Eval choose_anew(Subproblem *sub, int fits) {
     const Nlp *nlp = sub->nlp;
-    const Block *objective = nlp->problem->blocks;
-    int is_cheap = !objective->function.jacobian || nlp->n <= SMALL_ORDER;
-    vector_fill(nlp->n, 0, sub->fitted_units);
+    if (fits) vector_fill(nlp->n, 0, sub->fitted_units);
     sub->objective_rise = 0;
     scaling_choose(sub, NULL);
     if (sub->units.f < DOUBTFUL_UNIT && nlp->m && !nlp->project) {
         measure_objective_rise(sub);
         scaling_choose(sub, NULL);
     }
-    if (!sub->options->scaling || !subproblem_has_derivatives(sub) || nlp->project || !is_cheap)
+    if (!fits || !sub->options->scaling || !subproblem_has_derivatives(sub) || nlp->project)
         return EVAL_OK;
     sub->uses_fitted_units = 1;
     Eval code = equilibration_fit(sub, sub->fitted_units);
     scaling_choose(sub, NULL);
     return code;
+}
+
+Eval scaling_begin(Subproblem *sub) {
+    return choose_anew(sub, 1);
+}
+
+/* Near a solution of a large model, so many variables and slopes vanish that they mislead a fit. */
+Eval scaling_resume(Subproblem *sub) {
+    return choose_anew(sub, !equilibration_is_large(sub->nlp));
+}
+
+/* The fit of a large model is the less sure, so once it has failed it is not used again. */
+void scaling_use_fit(Subproblem *sub, int uses_fit) {
+    sub->uses_fitted_units = uses_fit;
+    if (!uses_fit && equilibration_is_large(sub->nlp))
+        vector_fill(sub->nlp->n, 0, sub->fitted_units);
 }
 
 static int revise(double *unit, double wanted) {
