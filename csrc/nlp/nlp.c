@@ -83,11 +83,6 @@ double push_inside(double value, double lower, double upper, double unit, double
     return value;
 }
 
-void nlp_push_inside(const Nlp *nlp, double margin, double *x) {
-    for (int j = 0; j < nlp->n; j++)
-        x[j] = push_inside(x[j], nlp->lower[j], nlp->upper[j], 1, margin);
-}
-
 Eval nlp_values(Nlp *nlp, Point *point) {
     const Problem *problem = nlp->problem;
     if (!vector_is_finite(nlp->n, point->x)) return EVAL_UNDEFINED;

@@ -59,8 +59,6 @@ Eval nlp_project(Nlp *nlp, double *x);
 /* Moves a value off its limits, by `margin` of their size, which is at least `unit`, or of the
  * width between them. */
 double push_inside(double value, double lower, double upper, double unit, double margin);
-/* The same for x and its bounds. */
-void nlp_push_inside(const Nlp *nlp, double margin, double *x);
 /* Sets f and c from x. */
 Eval nlp_values(Nlp *nlp, Point *point);
 /* The same, but only if nlp_derivatives_into needs them. */

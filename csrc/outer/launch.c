@@ -69,7 +69,7 @@ static Eval evaluate_off_bounds(Subproblem *sub) {
          code == EVAL_UNDEFINED && !nlp->project && margin < WIDEST_MARGIN;
          margin *= MARGIN_GROWTH) {
         uint64_t before = vector_key(nlp->n, sub->now.point.x);
-        nlp_push_inside(nlp, margin, sub->now.point.x);
+        subproblem_push_inside(sub, margin, sub->now.point.x);
         if (vector_key(nlp->n, sub->now.point.x) != before) code = evaluate_inside(sub);
     }
     return code;

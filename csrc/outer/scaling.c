@@ -44,9 +44,8 @@ static double row_size(const Subproblem *sub, int i) {
 static double variable_unit(const Subproblem *sub, int j) {
     const Nlp *nlp = sub->nlp;
     double x = sub->now.point.x[j], width = nlp->upper[j] - nlp->lower[j];
-    double given = lengths_given(nlp->problem, sub->options, j),
-           unit = sub->uses_fitted_units && sub->fitted_units[j] > 0 ? sub->fitted_units[j] : 1;
-    if (given > 0) return given;
+    double unit = subproblem_nominal_unit(sub, j);
+    if (lengths_given(nlp->problem, sub->options, j) > 0) return unit;
     if (fabs(x) > UNITS_PER_VARIABLE * unit)
         unit = smaller(fabs(x) / UNITS_PER_VARIABLE, LARGEST_VARIABLE_UNIT);
     return width > 0 ? smaller(unit, width * UNITS_PER_VARIABLE) : unit;

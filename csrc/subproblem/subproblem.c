@@ -58,6 +58,19 @@ static Eval evaluate_derivatives(Subproblem *sub, const Point *point) {
     return subproblem_has_derivatives(sub) ? nlp_derivatives(sub->nlp, point) : EVAL_OK;
 }
 
+double subproblem_nominal_unit(const Subproblem *sub, int j) {
+    double given = lengths_given(sub->nlp->problem, sub->options, j);
+    if (given > 0) return given;
+    return sub->uses_fitted_units && sub->fitted_units[j] > 0 ? sub->fitted_units[j] : 1;
+}
+
+void subproblem_push_inside(const Subproblem *sub, double margin, double *x) {
+    const Nlp *nlp = sub->nlp;
+    for (int j = 0; j < nlp->n; j++)
+        x[j] = push_inside(x[j], nlp->lower[j], nlp->upper[j], subproblem_nominal_unit(sub, j),
+                           margin);
+}
+
 Eval subproblem_evaluate_point(Subproblem *sub) {
     Eval code = nlp_values(sub->nlp, &sub->now.point);
     return code ? code : evaluate_derivatives(sub, &sub->now.point);

@@ -122,6 +122,11 @@ Eval subproblem_require_newton(Subproblem *sub);
 /* Halts for a status that calls for it. Returns whether the run is halted. */
 int subproblem_halted_by(Subproblem *sub, FactorStatus status);
 
+/* The unit of variable j wherever it is: its x_scale, or else the fitted one, or else 1. */
+double subproblem_nominal_unit(const Subproblem *sub, int j);
+/* Moves x off its bounds as push_inside does, in those units. */
+void subproblem_push_inside(const Subproblem *sub, double margin, double *x);
+
 /* Evaluates values and derivatives at the current x. */
 Eval subproblem_evaluate_point(Subproblem *sub);
 /* Brings the derivatives back to the current point, where they were defined before, or halts. */

@@ -27,7 +27,7 @@ static double margin(const Barrier *barrier, const InnerStart *how) {
 
 static void place(void *self, const InnerStart *how, double *x) {
     const Barrier *barrier = self;
-    nlp_push_inside(barrier->sub->nlp, margin(barrier, how), x);
+    subproblem_push_inside(barrier->sub, margin(barrier, how), x);
 }
 
 static double start(void *self, const InnerStart *how) {
