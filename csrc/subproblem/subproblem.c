@@ -66,9 +66,10 @@ double subproblem_nominal_unit(const Subproblem *sub, int j) {
 
 void subproblem_push_inside(const Subproblem *sub, double margin, double *x) {
     const Nlp *nlp = sub->nlp;
-    for (int j = 0; j < nlp->n; j++)
-        x[j] = push_inside(x[j], nlp->lower[j], nlp->upper[j], subproblem_nominal_unit(sub, j),
-                           margin);
+    for (int j = 0; j < nlp->n; j++) {
+        double unit = smaller(1, subproblem_nominal_unit(sub, j));
+        x[j] = push_inside(x[j], nlp->lower[j], nlp->upper[j], unit, margin);
+    }
 }
 
 Eval subproblem_evaluate_point(Subproblem *sub) {

@@ -124,7 +124,7 @@ int subproblem_halted_by(Subproblem *sub, FactorStatus status);
 
 /* The unit of variable j wherever it is: its x_scale, or else the fitted one, or else 1. */
 double subproblem_nominal_unit(const Subproblem *sub, int j);
-/* Moves x off its bounds as push_inside does, in those units. */
+/* Moves x off its bounds as push_inside does, and by less where that unit is below 1. */
 void subproblem_push_inside(const Subproblem *sub, double margin, double *x);
 
 /* Evaluates values and derivatives at the current x. */
