@@ -1,4 +1,4 @@
-"""Variables whose units are far from 1, or that no bound holds, in the barrier solver and at size."""
+"""Variables in units far from 1, or that no bound holds: at the barrier, and in large models."""
 
 import numpy as np
 import pytest
