@@ -1,8 +1,10 @@
 #include "nlp/noise.h"
 
-/* Noise is read from sixth differences of nine values; their variance is binomial(12, 6) times its
- * own. */
-enum { NOISE_POINTS = 9, NOISE_ORDER = 6, NOISE_GAIN = 924 };
+/* Noise is read from the sixth divided differences of nine values. */
+enum { NOISE_POINTS = 9, NOISE_ORDER = 6, TICKS_PER_SPACING = 32 };
+/* Where those lie along the line. At even spaces, a periodic ripple could pass for a smooth curve.
+ */
+static const double TICKS[NOISE_POINTS] = {0, 23, 60, 101, 130, 156, 191, 234, 256};
 /* The relative spacing of the points grows until their values differ. */
 static const double FIRST_SPACING = 1e-7, WIDEST_SPACING = 1e-2, SPACING_GROWTH = 100;
 /* A variable far from zero may still vary on its usual scale, down to this share of its value. */
@@ -43,7 +45,7 @@ static double spacing_of(const Noise *noise, int j, double x, double spacing) {
     return spacing * clamp(noise->lengths->usual[j], FINEST_SCALE * fabs(x), fabs(x));
 }
 
-/* Fills the table with the block's values at evenly spaced points from x into the box. */
+/* Fills the table with the block's values at points on a line from x into the box. */
 static Eval sample_line(Noise *noise, int block, const double *x, double spacing) {
     const Problem *problem = noise->gate->problem;
     int rows = problem->blocks[block].function.rows;
@@ -52,9 +54,9 @@ static Eval sample_line(Noise *noise, int block, const double *x, double spacing
         for (int j = 0; j < problem->n; j++) {
             double right = problem->upper[j] - x[j], left = x[j] - problem->lower[j];
             double h = spacing_of(noise, j, x[j], spacing) * (3 + random_at(1, j)) / 4;
-            h = smaller(h, larger(left, right) / NOISE_POINTS);
-            /* Equal steps that x can represent add no noise of their own. */
-            noise->x[j] = x[j] + k * ((x[j] + (right >= left ? h : -h)) - x[j]);
+            h = smaller(h, larger(left, right) / NOISE_POINTS) / TICKS_PER_SPACING;
+            /* Ticks that x can represent add no noise of their own. */
+            noise->x[j] = x[j] + TICKS[k] * ((x[j] + (right >= left ? h : -h)) - x[j]);
             noise->x[j] = clamp(noise->x[j], problem->lower[j], problem->upper[j]);
         }
         code = gate_values(noise->gate, block, noise->x, vector_key(problem->n, noise->x),
@@ -73,18 +75,27 @@ static int line_is_resolved(const Noise *noise, int rows) {
     return 2 * changes > NOISE_POINTS;
 }
 
-static double noise_of_row(const double *values, size_t stride) {
-    double table[NOISE_POINTS];
-    int count = NOISE_POINTS;
-    for (int k = 0; k < count; k++) table[k] = values[k * stride];
-    for (; count > NOISE_POINTS - NOISE_ORDER; count--)
-        for (int k = 0; k + 1 < count; k++) table[k] = table[k + 1] - table[k];
-    double norm = 0; /* squares would overflow, and infinite noise excuses anything */
-    for (int k = 0; k < count; k++) norm = hypot(norm, table[k]);
-    return norm / sqrt(count * NOISE_GAIN);
+/* The divided difference of the values from `first` on, scaled so that noise keeps its size. */
+static double difference_at(const double *values, size_t stride, int first) {
+    double sum = 0, squares = 0;
+    for (int k = first; k <= first + NOISE_ORDER; k++) {
+        double product = 1;
+        for (int other = first; other <= first + NOISE_ORDER; other++)
+            if (other != k) product *= TICKS[k] - TICKS[other];
+        sum += (values[k * stride] - values[0]) / product;
+        squares += 1 / (product * product);
+    }
+    return sum / sqrt(squares);
 }
 
-/* Evenly spaced values can be rounded so regularly that their differences show nothing. But a sum
+static double noise_of_row(const double *values, size_t stride) {
+    int count = NOISE_POINTS - NOISE_ORDER;
+    double norm = 0; /* squares would overflow, and infinite noise excuses anything */
+    for (int k = 0; k < count; k++) norm = hypot(norm, difference_at(values, stride, k));
+    return norm / sqrt(count);
+}
+
+/* Values on a line can be rounded so regularly that their differences show nothing. But a sum
  * whose terms cancel still ends on the last bit of those terms. Returns the worth of that bit. */
 static double grain_of_row(const double *values, size_t stride) {
     double grain = HUGE_VAL;

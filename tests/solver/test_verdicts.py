@@ -219,6 +219,17 @@ def test_noise_in_the_objective_does_not_loosen_an_exact_row(rng):
     assert result.maxcv <= 1e-8
 
 
+@pytest.mark.parametrize("height", [1e-3, 1e-5])
+def test_a_periodic_ripple_is_noise_from_every_start(height, rng):
+    def rippled(x):
+        return rosen(x) + height * np.sin(1e9 * x.sum())
+
+    for _ in range(20):
+        result = cal.minimize(rippled, rng.normal([-1.2, 1], 0.1), maxfev=20000)
+        assert result.success
+        assert rosen(result.x) < 400 * height
+
+
 @pytest.mark.parametrize("size", [1e12, 1e16, 1e20])
 @pytest.mark.parametrize("inner", ["auto", "gencan", "barrier"])
 @pytest.mark.parametrize("weight", [1, 1e-6, 1e-12])
