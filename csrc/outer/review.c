@@ -142,7 +142,7 @@ static int is_stuck(const Outer *outer, const Run *run) {
 static int ends_at_kink(Outer *outer, Run *run) {
     Subproblem *sub = &outer->sub;
     double f = sub->now.point.f,
-           margin = sqrt(sub->options->tol_optimality) * measure_objective_scale(sub);
+           margin = sqrt(sub->options->tol_optimality) * larger(fabs(f), measure_aim(sub));
     int is_feasible = residuals_are_nearly_feasible(&sub->now.residuals);
     if (run->trend.outcome == INNER_CONVERGED || !run->unchanged ||
         fabs(f - run->previous_f) > KINK_GAIN * margin)

@@ -12,9 +12,8 @@ static const double UNITS_PER_VARIABLE = 100, LARGEST_VARIABLE_UNIT = 1e12;
 /* This share of a function's value stands in for a gradient that may vanish by accident. */
 static const double VALUE_SHARE = 1e-2;
 
-/* A unit of the objective below the first is checked over the second share of the variables' sizes.
- */
-static const double DOUBTFUL_UNIT = 1e-4, RISE_STEP = 1e-2;
+/* A unit of the objective below this is checked against its rise. */
+static const double DOUBTFUL_UNIT = 1e-4;
 
 static double unit_for(double size, double smallest, double headroom) {
     if (!(size > 0 && size < HUGE_VAL)) return 1;
@@ -81,29 +80,13 @@ void scaling_choose(Subproblem *sub, const InnerSolver *solver) {
     sub->projection_step = 1 / units->f;
 }
 
-/* Near the objective's own minimum, neither its value nor its slope shows its scale. One value
- * further off does. */
-static void measure_objective_rise(Subproblem *sub) {
-    Nlp *nlp = sub->nlp;
-    double *x = sub->trial.x, f;
-    for (int j = 0; j < nlp->n; j++) {
-        double move =
-            RISE_STEP * lengths_size(&nlp->lengths, j, sub->now.point.x[j]) * random_at(9, j);
-        x[j] = clamp(sub->now.point.x[j] + move, nlp->lower[j], nlp->upper[j]);
-    }
-    if (!gate_values(&nlp->gate, 0, x, vector_key(nlp->problem->n, x), &f))
-        sub->objective_rise =
-            fabs(f - reformulation_user_f(&nlp->form, sub->now.point.x, sub->now.point.f)) /
-            (RISE_STEP * RISE_STEP);
-}
-
 static Eval choose_anew(Subproblem *sub, int fits) {
     const Nlp *nlp = sub->nlp;
     if (fits) vector_fill(nlp->n, 0, sub->fitted_units);
     sub->objective_rise = 0;
     scaling_choose(sub, NULL);
     if (sub->units.f < DOUBTFUL_UNIT && nlp->m && !nlp->project) {
-        measure_objective_rise(sub);
+        sub->objective_rise = measure_objective_rise(sub);
         scaling_choose(sub, NULL);
     }
     if (!fits || !sub->options->scaling || !subproblem_has_derivatives(sub) || nlp->project)

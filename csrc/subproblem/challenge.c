@@ -155,7 +155,7 @@ static double slope_across_range(const Challenge *c, double slope) {
 /* Whether the slope is below the root of the gain that counts, on the scale of f. */
 static int slope_is_slight(const Challenge *c) {
     const Subproblem *sub = c->sub;
-    double tolerance = sub->options->tol_optimality, scale = measure_objective_scale(sub);
+    double tolerance = sub->options->tol_optimality, scale = c->scale;
     return sub->now.residuals.slope <= scale * sqrt(larger(tolerance, c->probe.least_gain / scale));
 }
 
@@ -190,7 +190,7 @@ static double raw_slope(const Subproblem *sub) {
 static int probes_suffice(Challenge *c, int is_newton) {
     Subproblem *sub = c->sub;
     const Residuals *r = &sub->now.residuals;
-    double scale = measure_objective_scale(sub);
+    double scale = c->scale;
     double slight = sqrt(sub->options->tol_optimality) * scale;
     int is_coarse = sub->newton.curvature.source != SOURCE_EXACT && r->slope > STEEP_SHARE * scale;
     if (!slope_is_slight(c) && (!is_newton || is_coarse || r->multiplier_size > HUGE_MULTIPLIER))
@@ -243,10 +243,10 @@ static int has_wide_gap(const Subproblem *sub, double scale) {
 
 /* Probes hold a limit that has a multiplier, and so miss what closing its slack would gain. And
  * multipliers that cancel each other can raise the rounding until it covers any gain. */
-static int multipliers_hide_gain(const Subproblem *sub) {
-    double scale = measure_objective_scale(sub);
-    return has_wide_gap(sub, scale) ||
-           subproblem_rounding(sub) > sqrt(sub->options->tol_optimality) * scale;
+static int multipliers_hide_gain(const Challenge *c) {
+    const Subproblem *sub = c->sub;
+    return has_wide_gap(sub, c->scale) ||
+           subproblem_rounding(sub) > sqrt(sub->options->tol_optimality) * c->scale;
 }
 
 /* Only the face's limits keep their multipliers, and those become the ones of least squares. The
@@ -319,12 +319,13 @@ ChallengeOutcome challenge_run(Challenge *c) {
         refit_multipliers(c);
     if (sub->watch->halted || r->verdict < VERDICT_COMPLEMENTARY) return CHALLENGE_UNDECIDED;
     set_thresholds(c);
+    if (r->verdict < VERDICT_CONVERGED) c->scale = measure_objective_scale(sub);
     ChallengeOutcome outcome = run_probes(c);
     if (outcome == CHALLENGE_UPHELD && !c->has_hessian && may_hide_valley(c) && measure_hessian(c))
         outcome = run_probes(c);
     if (outcome != CHALLENGE_UPHELD && r->verdict >= VERDICT_STATIONARY && finds_noise(c))
         outcome = run_probes(c);
-    if (outcome == CHALLENGE_UPHELD && r->verdict < VERDICT_CONVERGED && multipliers_hide_gain(sub))
+    if (outcome == CHALLENGE_UPHELD && r->verdict < VERDICT_CONVERGED && multipliers_hide_gain(c))
         outcome = CHALLENGE_UNDECIDED;
     if (outcome == CHALLENGE_REFUTED) {
         point_copy(sub->nlp, &c->probe.lower, &sub->trial);

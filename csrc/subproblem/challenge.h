@@ -18,6 +18,7 @@ typedef struct {
     Face face;
     Probe probe;
     int has_hessian;    /* the true one, at the point */
+    double scale;       /* of the objective at the point; set only below VERDICT_CONVERGED */
     Derivatives nearby; /* for products with a Hessian that is not at hand */
     double *direction, *force, *product, *base, *base_gradient; /* n each */
     double *stiffness; /* n: how much each slope changed in the products of challenge_concavity */

@@ -10,6 +10,8 @@ static const double ON_BOUND = 1e-12;
 static const double ROUGH_ERROR = 1e-5;
 /* An objective that falls to zero keeps this share of its steepest slope as its scale. */
 static const double VANISHED_SHARE = 1e-4;
+/* The objective's rise is measured over this share of the variables' sizes. */
+static const double RISE_STEP = 1e-2;
 /* Beyond this scaled violation, multipliers do not tell what feasibility costs. */
 static const double SLIGHT_INFEASIBILITY = 0.1;
 /* Multipliers diverge if they pull this many times harder than the objective, and have grown by the
@@ -25,8 +27,29 @@ double measure_aim(const Subproblem *sub) {
     return smaller(scale, sub->history.largest_aim);
 }
 
-double measure_objective_scale(const Subproblem *sub) {
-    return larger(fabs(sub->now.point.f), measure_aim(sub));
+double measure_objective_rise(Subproblem *sub) {
+    Nlp *nlp = sub->nlp;
+    const Point *now = &sub->now.point;
+    double *x = sub->trial.x, f;
+    for (int j = 0; j < nlp->n; j++) {
+        double move = RISE_STEP * lengths_size(&nlp->lengths, j, now->x[j]) * random_at(9, j);
+        x[j] = clamp(now->x[j] + move, nlp->lower[j], nlp->upper[j]);
+    }
+    if ((nlp->project && nlp_project(nlp, x)) ||
+        gate_values(&nlp->gate, 0, x, vector_key(nlp->problem->n, x), &f))
+        return 0;
+    return fabs(f - reformulation_user_f(&nlp->form, now->x, now->f)) / (RISE_STEP * RISE_STEP);
+}
+
+double measure_objective_scale(Subproblem *sub) {
+    const Nlp *nlp = sub->nlp;
+    const Point *now = &sub->now.point;
+    if (fabs(now->f) >= 1) return fabs(now->f);
+    double slope = RISE_STEP * measure_objective_rise(sub);
+    for (int j = 0; j < nlp->n; j++)
+        slope = larger(
+            fabs(nlp->derivatives.gradient[j]) * lengths_size(&nlp->lengths, j, now->x[j]), slope);
+    return slope > 0 ? clamp(slope, fabs(now->f), 1) : 1;
 }
 
 double measure_allowed_gap(const Subproblem *sub, int count) {

@@ -219,6 +219,15 @@ def test_noise_in_the_objective_does_not_loosen_an_exact_row(rng):
     assert result.maxcv <= 1e-8
 
 
+@pytest.mark.parametrize("is_warm", [False, True])
+def test_a_run_that_starts_at_a_noisy_zero_is_solved_there(is_warm, rng):
+    for centre in rng.uniform(0.3, 3, (8, 3)):
+        fun = single(lambda x, centre=centre: rosen(x / centre.astype(np.float32)))
+        first = cal.minimize(fun, np.zeros(3))
+        again = cal.minimize(fun, first.x, warm_start=first if is_warm else None, maxfev=5000)
+        assert_solved(again, centre, 1e-2)
+
+
 @pytest.mark.parametrize("height", [1e-3, 1e-5])
 def test_a_periodic_ripple_is_noise_from_every_start(height, rng):
     def rippled(x):
