@@ -7,6 +7,7 @@ int gate_create(Gate *gate, Pool *pool, const Problem *problem, const Options *o
     *gate = (Gate){.problem = problem, .options = options, .watch = watch};
     gate->last = pool_take(pool, problem->block_count, sizeof *gate->last);
     gate->values = pool_doubles(pool, (size_t)problem->m + 1);
+    gate->lowest_x = pool_doubles(pool, problem->n);
     gate->is_kept = pool_take(pool, problem->m, 1);
     gate->keeps_rows = options->method == METHOD_BARRIER;
     for (int b = 1; b < problem->block_count; b++)
@@ -32,6 +33,7 @@ static void find_kept_rows(Gate *gate) {
 
 void gate_reset(Gate *gate) {
     find_kept_rows(gate);
+    gate_forget_lowest(gate);
     for (int b = 0; b < gate->problem->block_count; b++) gate->last[b].key = 0;
     gate->evaluations = gate->gradient_evaluations = gate->hessian_evaluations = 0;
 }
@@ -102,6 +104,10 @@ Eval gate_values(Gate *gate, int index, const double *x, uint64_t key, double *o
     if (!index && gate->keeps_rows) code = gate_require_inside(gate, x, key);
     if (!code) code = refresh(gate, index, x, key);
     if (!code) vector_copy(block->function.rows, gate->values + 1 + block->first_row, out);
+    if (!code && !index && *out < gate->lowest_f) {
+        gate->lowest_f = *out;
+        vector_copy(gate->problem->n, x, gate->lowest_x);
+    }
     return code;
 }
 

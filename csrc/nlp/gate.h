@@ -5,6 +5,7 @@
 #ifndef CAL_GATE_H
 #define CAL_GATE_H
 
+#include <math.h>
 #include <stdint.h>
 
 #include "base/options.h"
@@ -26,8 +27,9 @@ typedef struct {
     LastCall *last;         /* one for each block */
     double *values;         /* 1 + m: the objective and the rows, from their last calls */
     long evaluations, gradient_evaluations, hessian_evaluations; /* of the objective */
-    int culprit;              /* the block that was last undefined */
-    const char *culprit_part; /* "value", "derivative", "Hessian", or NULL if not inside */
+    double lowest_f, *lowest_x; /* the objective's least value so far, and where */
+    int culprit;                /* the block that was last undefined */
+    const char *culprit_part;   /* "value", "derivative", "Hessian", or NULL if not inside */
 } Gate;
 
 /* Where a derivative callback's matrix goes. */
@@ -46,6 +48,9 @@ int gate_create(Gate *gate, Pool *pool, const Problem *problem, const Options *o
                 Watch *watch);
 /* Forgets the counts and the cache: the functions may have changed between two solves. */
 void gate_reset(Gate *gate);
+static inline void gate_forget_lowest(Gate *gate) {
+    gate->lowest_f = HUGE_VAL;
+}
 Eval gate_blame(Gate *gate, int block, const char *part);
 /* Commits `assembly`, and halts on failure. */
 Eval gate_commit(Gate *gate, Assembly *assembly);

@@ -325,6 +325,7 @@ ChallengeOutcome challenge_run(Challenge *c) {
         outcome = run_probes(c);
     if (outcome != CHALLENGE_UPHELD && r->verdict >= VERDICT_STATIONARY && finds_noise(c))
         outcome = run_probes(c);
+    if (outcome == CHALLENGE_UPHELD && probe_lowest_sample(&c->probe)) outcome = CHALLENGE_REFUTED;
     if (outcome == CHALLENGE_UPHELD && r->verdict < VERDICT_CONVERGED && multipliers_hide_gain(c))
         outcome = CHALLENGE_UNDECIDED;
     if (outcome == CHALLENGE_REFUTED) {

@@ -38,18 +38,21 @@ double measure_objective_rise(Subproblem *sub) {
     if ((nlp->project && nlp_project(nlp, x)) ||
         gate_values(&nlp->gate, 0, x, vector_key(nlp->problem->n, x), &f))
         return 0;
-    return fabs(f - reformulation_user_f(&nlp->form, now->x, now->f)) / (RISE_STEP * RISE_STEP);
+    double rise = f - reformulation_user_f(&nlp->form, now->x, now->f);
+    for (int j = 0; j < nlp->problem->n; j++)
+        rise -= nlp->derivatives.gradient[j] * (x[j] - now->x[j]);
+    return fabs(rise) / (RISE_STEP * RISE_STEP);
 }
 
 double measure_objective_scale(Subproblem *sub) {
     const Nlp *nlp = sub->nlp;
     const Point *now = &sub->now.point;
     if (fabs(now->f) >= 1) return fabs(now->f);
-    double slope = RISE_STEP * measure_objective_rise(sub);
+    double change = measure_objective_rise(sub);
     for (int j = 0; j < nlp->n; j++)
-        slope = larger(
-            fabs(nlp->derivatives.gradient[j]) * lengths_size(&nlp->lengths, j, now->x[j]), slope);
-    return slope > 0 ? clamp(slope, fabs(now->f), 1) : 1;
+        change = larger(
+            fabs(nlp->derivatives.gradient[j]) * lengths_size(&nlp->lengths, j, now->x[j]), change);
+    return change > 0 ? clamp(change, fabs(now->f), 1) : 1;
 }
 
 double measure_allowed_gap(const Subproblem *sub, int count) {

@@ -17,10 +17,11 @@ void measure_values_only(Subproblem *sub);
  * less, or if a challenge has found 1 too loose. It only ever makes the run go on longer. */
 double measure_aim(const Subproblem *sub);
 /* Near the objective's own minimum, neither its value nor its slope shows its scale. One value
- * further off does: this is its rise over the variables' sizes as a parabola, or 0 if undefined. */
+ * further off does: this is how far a parabola through it leaves the tangent over the variables'
+ * sizes, or 0 if it is undefined. */
 double measure_objective_rise(Subproblem *sub);
-/* What a gain is compared with: the objective's value or, up to 1, its slope at and near the point,
- * over the variables' sizes. Unlike the aim, it owes nothing to the run. It may evaluate once. */
+/* What a gain is compared with: the objective's value or, up to 1, what its slope or its rise
+ * would change it by. Unlike the aim, it owes nothing to the run. It may evaluate once. */
 double measure_objective_scale(Subproblem *sub);
 /* The product of a multiplier and its slack that the run aims at, when there are `count` such. */
 double measure_allowed_gap(const Subproblem *sub, int count);

@@ -142,6 +142,17 @@ static int keep_trial(Probe *probe) {
     return 1;
 }
 
+int probe_lowest_sample(Probe *probe) {
+    Subproblem *sub = probe->face->sub;
+    const Nlp *nlp = sub->nlp;
+    const Point *now = &sub->now.point;
+    double f = reformulation_user_f(&nlp->form, now->x, now->f), gain = f - nlp->gate.lowest_f;
+    if (!(gain > probe->least_gain + sqrt(sub->options->tol_optimality) * fabs(f))) return 0;
+    vector_copy(nlp->n, now->x, sub->trial.x);
+    vector_copy(nlp->problem->n, nlp->gate.lowest_x, sub->trial.x);
+    return !evaluate_trial(sub) && keep_trial(probe);
+}
+
 static double step_across_range(const Subproblem *sub, const double *d) {
     double step = HUGE_VAL;
     for (int j = 0; j < sub->nlp->n; j++)
