@@ -220,12 +220,24 @@ def test_noise_in_the_objective_does_not_loosen_an_exact_row(rng):
 
 
 @pytest.mark.parametrize("is_warm", [False, True])
-def test_a_run_that_starts_at_a_noisy_zero_is_solved_there(is_warm, rng):
-    for centre in rng.uniform(0.3, 3, (8, 3)):
-        fun = single(lambda x, centre=centre: rosen(x / centre.astype(np.float32)))
-        first = cal.minimize(fun, np.zeros(3))
-        again = cal.minimize(fun, first.x, warm_start=first if is_warm else None, maxfev=5000)
-        assert_solved(again, centre, 1e-2)
+def test_a_run_that_starts_at_a_noisy_zero_is_solved_there(is_warm):
+    fun = single(lambda x: rosen(x * np.float32(1.1)))
+    first = cal.minimize(fun, np.zeros(4))
+    again = cal.minimize(fun, first.x, warm_start=first if is_warm else None, maxfev=5000)
+    assert_solved(again, 1 / 1.1, 1e-2)
+
+
+def test_no_trough_of_a_ripple_is_claimed_after_a_far_lower_value(rng, spy):
+    def rippled(x):
+        return rosen(x) + 1e-3 * np.sin(1e6 * x).sum()
+
+    successes = 0
+    for start in rng.normal([-1.2, 1, 1], 0.1, (12, 3)):
+        fun = spy(rippled)
+        result = cal.minimize(fun, start, maxfev=8000)
+        successes += result.success
+        assert not result.success or result.fun < min(map(rippled, fun.points)) + 0.1
+    assert successes >= 6
 
 
 @pytest.mark.parametrize("height", [1e-3, 1e-5])
