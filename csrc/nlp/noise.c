@@ -13,6 +13,8 @@ static const double FINEST_SCALE = 1e-6;
 /* Noise above this share of a row's size may have jumps. They are sought at this spacing, and may
  * grow by this factor at the next. */
 static const double BEYOND_ROUNDING = 1e-13, JUMP_SPACING = 3e-5, JUMP_GROWTH = 15;
+/* A jump above this share of a row's size is a steep part of its shape. */
+static const double LARGEST_JUMP = 1e-2;
 /* Bends are measured over this share of each variable's value. */
 static const double BEND_STEP = 1e-3;
 
@@ -25,7 +27,7 @@ void noise_create(Noise *noise, Pool *pool, Gate *gate, const Lengths *lengths) 
     noise->level = pool_doubles(pool, (size_t)problem->m + 1);
     noise->bend = pool_doubles(pool, problem->m);
     noise->x = pool_doubles(pool, problem->n);
-    noise->table = pool_doubles(pool, (size_t)rows * (NOISE_POINTS + 1));
+    noise->table = pool_doubles(pool, (size_t)rows * (NOISE_POINTS + 2));
 }
 
 void noise_forget_bends(Noise *noise) {
@@ -110,27 +112,38 @@ static double grain_of_row(const double *values, size_t stride) {
     return 2 * varies > NOISE_POINTS ? grain : 0;
 }
 
+/* The size of a row's value and of its variation, as the table shows them. */
+static double size_of_row(const double *values, size_t stride, double spacing) {
+    return fabs(values[0]) +
+           fabs(values[(NOISE_POINTS - 1) * stride] - values[0]) / (NOISE_POINTS * spacing);
+}
+
+/* The same from the slope at the first point, which near a minimum is far below that of the line.
+ */
+static double size_at_start(const double *values, size_t stride, double spacing) {
+    double near = (values[stride] - values[0]) / TICKS[1],
+           far = (values[2 * stride] - values[0]) / TICKS[2];
+    double slope = near - (far - near) * TICKS[1] / (TICKS[2] - TICKS[1]);
+    return fabs(values[0]) + fabs(slope) * TICKS_PER_SPACING / spacing;
+}
+
 /* An adaptive method is smooth between the points where it changes its steps, and only a long line
  * meets those. Unlike a shape or a kink, such jumps are about as large on two lines of very
  * different lengths. */
 static Eval include_jumps(Noise *noise, int block, const double *x) {
     int rows = noise->gate->problem->blocks[block].function.rows;
     double *level = noise_of_block(noise, block),
-           *shorter = noise->table + (size_t)rows * NOISE_POINTS;
+           *shorter = noise->table + (size_t)rows * NOISE_POINTS, *size = shorter + rows;
+    for (int i = 0; i < rows; i++) size[i] = size_of_row(noise->table + i, rows, FIRST_SPACING);
     Eval code = sample_line(noise, block, x, JUMP_SPACING);
     for (int i = 0; !code && i < rows; i++) shorter[i] = noise_of_row(noise->table + i, rows);
     if (!code) code = sample_line(noise, block, x, JUMP_SPACING * SPACING_GROWTH);
     for (int i = 0; !code && i < rows; i++) {
         double longer = noise_of_row(noise->table + i, rows);
-        if (longer < JUMP_GROWTH * shorter[i]) level[i] = larger(longer, level[i]);
+        if (longer < smaller(JUMP_GROWTH * shorter[i], LARGEST_JUMP * size[i]))
+            level[i] = larger(longer, level[i]);
     }
     return code;
-}
-
-/* The size of a row's value and of its variation, as the table shows them. */
-static double size_of_row(const double *values, size_t stride, double spacing) {
-    return fabs(values[0]) +
-           fabs(values[(NOISE_POINTS - 1) * stride] - values[0]) / (NOISE_POINTS * spacing);
 }
 
 Eval noise_measure(Noise *noise, int block, const double *x) {
@@ -147,7 +160,8 @@ Eval noise_measure(Noise *noise, int block, const double *x) {
         const double *values = noise->table + i;
         double size = code ? fabs(*values) : size_of_row(values, rows, spacing);
         level[i] = code ? 0 : larger(noise_of_row(values, rows), grain_of_row(values, rows) / 2);
-        level[i] = larger(level[i], DBL_EPSILON / 2 * size);
+        double own_size = code ? size : smaller(size_at_start(values, rows, spacing), size);
+        level[i] = larger(level[i], DBL_EPSILON / 2 * own_size);
         is_noisy |= level[i] > BEYOND_ROUNDING * size;
     }
     if (!block) noise->objective_size = code ? 0 : size_of_row(noise->table, 1, spacing);
