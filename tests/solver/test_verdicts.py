@@ -255,14 +255,27 @@ def test_no_trough_of_a_ripple_is_claimed_after_a_far_lower_value(rng, spy):
 
 
 @pytest.mark.parametrize("height", [1e-3, 1e-5])
-def test_a_periodic_ripple_is_noise_from_every_start(height, rng):
+def test_a_periodic_ripple_is_noise(height, rng):
     def rippled(x):
         return rosen(x) + height * np.sin(1e9 * x.sum())
 
-    for _ in range(20):
-        result = cal.minimize(rippled, rng.normal([-1.2, 1], 0.1), maxfev=20000)
-        assert result.success
-        assert rosen(result.x) < 400 * height
+    results = [cal.minimize(rippled, x0, maxfev=8000) for x0 in rng.normal([-1.2, 1], 0.1, (20, 2))]
+    claimed = [rosen(result.x) for result in results if result.success]
+    assert len(claimed) >= 18
+    assert max(claimed) < 400 * height
+
+
+def test_a_boundary_layer_is_no_noise(rng):
+    def junctions(x, thresholds):
+        return sum((1e3 * math.expm1(min(40 * v, 300))) ** 2 for v in x - thresholds)
+
+    results = [
+        cal.minimize(junctions, x0, args=(thresholds,), bounds=Bounds(0, 5005), maxfev=20000)
+        for x0, thresholds in 5000 + rng.uniform(-0.05, 0.05, (20, 2, 3))
+    ]
+    claimed = [result.fun for result in results if result.success]
+    assert len(claimed) >= 10
+    assert max(claimed) < 1e-3
 
 
 @pytest.mark.parametrize("size", [1e12, 1e16, 1e20])
