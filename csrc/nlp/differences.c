@@ -209,6 +209,14 @@ void differences_expire(Differences *differences) {
         vector_fill(differences->gate->problem->n, HUGE_VAL, differences->fitted_at);
 }
 
+void differences_require_fit_at(Differences *differences, const double *x) {
+    for (int j = 0; differences->sharp && j < differences->gate->problem->n; j++)
+        if (fabs(x[j] - differences->fitted_at[j]) > differences_step(differences, j, x[j])) {
+            differences_expire(differences);
+            return;
+        }
+}
+
 void differences_take_care(Differences *differences) {
     if (!differences->is_careful && !function_of(differences, 0)->jacobian)
         differences_expire(differences);

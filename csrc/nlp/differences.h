@@ -66,6 +66,9 @@ Eval differences_jacobian(Differences *differences, int block, const double *x, 
 int differences_are_sharp(const Differences *differences, const double *x);
 /* Makes that false everywhere, until they are fitted again. */
 void differences_expire(Differences *differences);
+/* The same, unless they were fitted within one step of x. A step that is too long biases the slope,
+ * and a run stalls where the bias cancels it. */
+void differences_require_fit_at(Differences *differences, const double *x);
 /* Ends the short cuts, for a run that needs all the accuracy there is. */
 void differences_take_care(Differences *differences);
 /* Prepares better differences at x, whose rough derivatives are given. The next

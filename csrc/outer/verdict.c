@@ -39,6 +39,7 @@ static Eval examine_stall(Outer *outer, double gradients) {
     if (challenge_require(&outer->challenge) || restoration_restore(&outer->challenge.probe))
         return EVAL_HALTED;
     differences_take_care(&nlp->differences);
+    differences_require_fit_at(&nlp->differences, point->x);
     if (!differences_are_sharp(&nlp->differences, point->x) && nlp_sharpen(nlp, point))
         return watch_halt(sub->watch, STATUS_EVALUATION_ERROR);
     if (nlp_measure_noise(nlp, point->x) || measure_iterate(sub, KEEP_Z)) return EVAL_HALTED;

@@ -274,7 +274,7 @@ def test_a_boundary_layer_is_no_noise(rng):
         for x0, thresholds in 5000 + rng.uniform(-0.05, 0.05, (20, 2, 3))
     ]
     claimed = [result.fun for result in results if result.success]
-    assert len(claimed) >= 10
+    assert len(claimed) >= 18
     assert max(claimed) < 1e-3
 
 
