@@ -30,7 +30,7 @@ typedef struct {
     Subproblem *sub;
     Clue *clues;
     size_t count;
-    double *curvature;  /* n: of the objective, or zero */
+    double *curvature;  /* n: of the objective or of a given Lagrangian, or zero */
     Derivatives nearby; /* at a point close by, if `has_nearby` */
     int has_nearby;
     double *levels;         /* n + m + EXTRA_ROWS: the logarithms of the units, variables first */
