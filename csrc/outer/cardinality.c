@@ -38,6 +38,7 @@ static void drop_selectors(SupportSearch *search) {
 
 static void restrict_to(SupportSearch *search, const unsigned char *support) {
     drop_selectors(search);
+    gate_forget_lowest(&search->nlp->gate);
     for (int j = 0; j < search->set.n; j++)
         if (!support[j]) search->nlp->lower[j] = search->nlp->upper[j] = 0;
 }

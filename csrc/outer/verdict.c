@@ -102,7 +102,7 @@ ChallengeOutcome verdict_judge(Outer *outer) {
     if (is_stall && key == outer->undecided_key) return CHALLENGE_UNDECIDED;
     snapshot_store(sub, &outer->claimed);
     /* The lowest value of a run with constraints is seldom a feasible one. */
-    if (sub->nlp->m || sub->nlp->project) gate_forget_lowest(&sub->nlp->gate);
+    if (sub->nlp->m) gate_forget_lowest(&sub->nlp->gate);
     ChallengeOutcome outcome = challenge(outer);
     if (outcome == CHALLENGE_REFUTED && outer->claimed.residuals.verdict == VERDICT_CONVERGED) {
         double slope = outer->claimed.residuals.slope / sub->options->tol_optimality;

@@ -288,6 +288,17 @@ static int finds_noise(Challenge *c) {
     return c->probe.least_gain > larger(gain, 2 * least_gain);
 }
 
+/* The lowest of many samples may be only the luckiest rounding, so it has to beat the noise, which
+ * cannot be measured inside a lower-level set. */
+static int has_seen_lower(Challenge *c) {
+    Subproblem *sub = c->sub;
+    if (sub->nlp->project || !probe_lowest_sample(&c->probe) ||
+        nlp_measure_noise(sub->nlp, sub->now.point.x))
+        return 0;
+    set_thresholds(c);
+    return c->probe.gain > c->probe.least_gain;
+}
+
 /* A slope that is steep beside a tiny f passes the test as that of an objective that falls to zero.
  * If it is far too slight for that, under the curvature that the probes have met, the rest of f may
  * lie in a valley. */
@@ -325,7 +336,7 @@ ChallengeOutcome challenge_run(Challenge *c) {
         outcome = run_probes(c);
     if (outcome != CHALLENGE_UPHELD && r->verdict >= VERDICT_STATIONARY && finds_noise(c))
         outcome = run_probes(c);
-    if (outcome == CHALLENGE_UPHELD && probe_lowest_sample(&c->probe)) outcome = CHALLENGE_REFUTED;
+    if (outcome == CHALLENGE_UPHELD && has_seen_lower(c)) outcome = CHALLENGE_REFUTED;
     if (outcome == CHALLENGE_UPHELD && r->verdict < VERDICT_CONVERGED && multipliers_hide_gain(c))
         outcome = CHALLENGE_UNDECIDED;
     if (outcome == CHALLENGE_REFUTED) {

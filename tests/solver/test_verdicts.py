@@ -241,6 +241,23 @@ def test_a_run_that_starts_at_a_noisy_zero_is_solved_there(is_warm):
     assert_solved(again, 1 / 1.1, 1e-2)
 
 
+@pytest.mark.parametrize("with_hessian", [False, True])
+def test_the_luckiest_rounding_does_not_refute_a_minimum(with_hessian, rng):
+    def fun(x, q, t):
+        return x @ q @ x - 2 * (q @ t) @ x + t @ q @ t + np.sum((x - t) ** 4)
+
+    def jac(x, q, t):
+        return 2 * q @ (x - t) + 4 * (x - t) ** 3
+
+    def hess(x, q, t):
+        return 2 * q + np.diag(12 * (x - t) ** 2)
+
+    for _ in range(20):
+        a, (t, x0) = rng.normal(size=(8, 4)), rng.normal(size=(2, 4))
+        result = cal.minimize(fun, x0, (a.T @ a, t), jac=jac, hess=hess if with_hessian else None)
+        assert_solved(result, t, atol=1e-6)
+
+
 def test_no_trough_of_a_ripple_is_claimed_after_a_far_lower_value(rng, spy):
     def rippled(x):
         return rosen(x) + 1e-3 * np.sin(1e6 * x).sum()
