@@ -203,6 +203,7 @@ void nlp_forget_noise(Nlp *nlp) {
 
 Eval nlp_sharpen(Nlp *nlp, const Point *point) {
     Derivatives *derivatives = &nlp->derivatives;
+    if (nlp->m) gate_forget_lowest(&nlp->gate);
     if (differences_sharpen(&nlp->differences, point->x, derivatives->gradient,
                             &derivatives->jacobian.matrix))
         return EVAL_HALTED;

@@ -101,8 +101,9 @@ ChallengeOutcome verdict_judge(Outer *outer) {
     int is_stall = sub->now.residuals.verdict < VERDICT_STATIONARY;
     if (is_stall && key == outer->undecided_key) return CHALLENGE_UNDECIDED;
     snapshot_store(sub, &outer->claimed);
-    /* The lowest value of a run with constraints is seldom a feasible one. */
-    if (sub->nlp->m) gate_forget_lowest(&sub->nlp->gate);
+    /* The lowest value of a run with rows is seldom feasible. Those since the steps were fitted, or
+     * else those of the challenge, are at least near. */
+    if (sub->nlp->m && !sub->nlp->differences.sharp) gate_forget_lowest(&sub->nlp->gate);
     ChallengeOutcome outcome = challenge(outer);
     if (outcome == CHALLENGE_REFUTED && outer->claimed.residuals.verdict == VERDICT_CONVERGED) {
         double slope = outer->claimed.residuals.slope / sub->options->tol_optimality;
