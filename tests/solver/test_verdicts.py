@@ -120,17 +120,17 @@ def test_a_faint_decay_from_ones(amplitude):
     assert_solved(result, [amplitude, 0.7], 1e-3)
 
 
-def test_a_fainter_decay_is_right_if_it_is_claimed(rng):
+def test_a_fainter_decay_is_found_even_if_it_is_not_claimed(rng):
     """The amplitude passes through zero, where a line of the start's size is far too long."""
     t = np.linspace(0, 8, 25)
     successes = 0
-    for amplitude in 10 ** rng.uniform(-12, -11, 12):
+    for amplitude in [1e-12, *10 ** rng.uniform(-12, -11, 11)]:
         data = amplitude * np.exp(-0.7 * t)
         result = cal.minimize(
             lambda p, data: np.sum((p[0] * np.exp(-p[1] * t) - data) ** 2), [1, 1], args=(data,)
         )
         successes += result.success
-        assert not result.success or result.x[1] == pytest.approx(0.7, rel=1e-2)
+        assert_allclose(result.x, [amplitude, 0.7], rtol=1e-3)
     assert successes >= 6
 
 
