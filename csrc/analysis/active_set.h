@@ -6,11 +6,11 @@
 #ifndef CAL_ACTIVE_SET_H
 #define CAL_ACTIVE_SET_H
 
-#include "analysis/scales.h"
+#include "scaling/solution.h"
 
 typedef struct {
     const Subproblem *sub;
-    Scales scales;
+    SolutionScales scales;
     int *active, *is_equality;
     double *known; /* of Newton's step: the moves onto the bounds, and the rows' multipliers */
 } ActiveSet;

@@ -17,7 +17,7 @@ static const double EXACT_MOVE = 1e-11, DIFFERENCED_MOVE = 1e-6, LONGEST_MOVE = 
 
 /* In these units the terms of each free variable, and each active row, are about one. */
 static void write_system(Sensitivity *s, KktSystem *system) {
-    const Scales *scales = &s->set.scales;
+    const SolutionScales *scales = &s->set.scales;
     int n = system->n;
     double largest = 0;
     for (int j = 0; j < n; j++)

@@ -1,6 +1,7 @@
 #include "analysis/signs.h"
 
-#include "subproblem/stopping.h"
+#include "scaling/lengths.h"
+#include "verdict/stopping.h"
 
 /* Noise counts from this share of a function's terms. */
 static const double CLEAR_NOISE = 1e-12;
@@ -131,6 +132,6 @@ int signs_wrong_slope(Subproblem *sub, int block, WrongSlope *wrong) {
 /* A variable that starts at zero may just have stayed there, unless its slope says otherwise. */
 double signs_awkward_size(const Subproblem *sub, int j, double start, double slope) {
     double size = larger(fabs(start), fabs(sub->now.point.x[j]));
-    if (lengths_given(sub->nlp->problem, sub->options, j) > 0) return 0;
+    if (lengths_given(sub->nlp, j) > 0) return 0;
     return size > AWKWARD || (size < 1 / AWKWARD && (start != 0 || slope > AWKWARD)) ? size : 0;
 }

@@ -6,7 +6,7 @@
 #include "api/conflict.h"
 #include "api/inspect.h"
 #include "api/link.h"
-#include "subproblem/kink.h"
+#include "verdict/kink.h"
 
 enum { MOST_LISTED = 8, MOST_IN_CONFLICT = 20, MOST_SIGNS = 3 };
 /* A limit is active within this share of its size. */

@@ -10,8 +10,7 @@ static Eval move_to(cal_solver *solver, const double *x0, const double *x, const
     Subproblem *sub = &solver->outer.sub;
     Nlp *nlp = &solver->nlp;
     if (solver_require_workspace(solver)) return EVAL_HALTED;
-    nlp_reset(nlp, x0);
-    outer_reset(&solver->outer);
+    outer_reset(&solver->outer, x0);
     differences_take_care(&nlp->differences);
     vector_fill(nlp->n, 1, sub->units.x);
     vector_fill(nlp->m, 1, sub->units.c);

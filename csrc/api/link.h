@@ -2,7 +2,6 @@
 #ifndef CAL_LINK_H
 #define CAL_LINK_H
 
-#include "linalg/blas.h"
 #include "nl/model.h"
 
 typedef struct ModelLink ModelLink;
@@ -39,10 +38,5 @@ const double *link_variable_scales(const cal_model *model);
 
 /* Refuses limits that cross, as the core would, but with their names. */
 int link_check_limits(const cal_model *model, char *message);
-
-/* What link_create_solver leaves out. */
-enum { WITHOUT_HESSIAN = 1, WITHOUT_SCALES = 2 };
-/* cal_create_for_model, with the kernels in `blas`. */
-int link_create_solver(cal_solver **solver, const Blas *blas, const cal_model *model, int without);
 
 #endif

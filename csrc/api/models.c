@@ -1,7 +1,7 @@
 /* The public functions that read a model and describe it. */
 #include <string.h>
 
-#include "nl/model.h"
+#include "nl/parse.h"
 #include "nlp/problem.h"
 
 /* A file of names that cannot be read counts as absent. */

@@ -2,7 +2,7 @@
 #include "api/explain.h"
 #include "api/solver.h"
 #include "base/vector.h"
-#include "outer/drivers.h"
+#include "drivers/drivers.h"
 #include "outer/report.h"
 #include "outer/state.h"
 
@@ -110,8 +110,8 @@ static Status run(cal_solver *solver, const double *x, const cal_warm_start *war
     Outer *outer = &solver->outer;
     Subproblem *sub = &outer->sub;
     Start start = {.is_first = 1};
-    nlp_reset(nlp, x);
-    outer_reset(outer);
+    outer_reset(outer, x);
+    report_begin(outer);
     start.x = extend(x, problem->n, nlp->n, sub->now.point.x);
     start.y = extend(warm->y, problem->m, nlp->m, sub->now.y);
     start.z = extend(warm->z, problem->n, nlp->n, sub->now.z);

@@ -1,7 +1,7 @@
 /* The creators for C programs, which link the system's BLAS and LAPACK. */
 #include "api/create.h"
 #include "api/fortran_blas.h"
-#include "api/link.h"
+#include "api/model_solver.h"
 
 int cal_create(cal_solver **solver, int n, const double *lower, const double *upper,
                const cal_function *objective) {
@@ -9,5 +9,5 @@ int cal_create(cal_solver **solver, int n, const double *lower, const double *up
 }
 
 int cal_create_for_model(cal_solver **solver, const cal_model *model) {
-    return link_create_solver(solver, &fortran_blas, model, 0);
+    return model_solver_create(solver, &fortran_blas, model, 0);
 }

@@ -188,6 +188,39 @@ void evaluator_values(Evaluator *ev, const double *x, int first, int count, doub
     for (int k = 0; k < count; k++) out[k] = operand_value(ev, ev->tape->outputs + first + k);
 }
 
+static void pass_down(Evaluator *ev, const Node *node, double adjoint) {
+    const Expr *e = ev->tape->operands + node->first;
+    const double *slopes = ev->slopes + node->first;
+    if (node->op == OP_PRODUCTS) {
+        for (int k = 0; k < node->count; k += 2) {
+            ev->adjoints[e[k].node] += adjoint * e[k].weight * ev->values[e[k + 1].node];
+            ev->adjoints[e[k + 1].node] += adjoint * e[k].weight * ev->values[e[k].node];
+        }
+        return;
+    }
+    for (int k = 0; k < node->count; k++)
+        if (!ev->is_flat[e[k].node] && (slopes[k] != 0 || !op_selects(node->op)))
+            ev->adjoints[e[k].node] += adjoint * e[k].weight * slopes[k];
+}
+
+/* The Jacobian of a tape that stores no gradients. Each sweep leaves the adjoints zero. */
+static void sweep_rows(Evaluator *ev) {
+    const Tape *tape = ev->tape;
+    for (int i = 0; i < tape->output_count; i++) {
+        const int *nodes = tape->sweeps.nodes + tape->sweeps.start[i];
+        int k = tape->sweeps.start[i + 1] - tape->sweeps.start[i];
+        if (k) ev->adjoints[tape->outputs[i].node] = tape->outputs[i].weight;
+        while (k--) {
+            double adjoint = ev->adjoints[nodes[k]];
+            ev->adjoints[nodes[k]] = 0;
+            if (nodes[k] <= tape->variables)
+                ev->jacobian[tape->row_start[i] + k] = adjoint;
+            else if (adjoint != 0)
+                pass_down(ev, tape->nodes + nodes[k], adjoint);
+        }
+    }
+}
+
 const double *evaluator_jacobian(Evaluator *ev, const double *x) {
     const Tape *tape = ev->tape;
     require_values(ev, x);
@@ -202,7 +235,7 @@ const double *evaluator_jacobian(Evaluator *ev, const double *x) {
         if (!tape->sweeps.start) set_gradient(ev, v, node, e);
     }
     if (tape->sweeps.start)
-        evaluator_sweep_rows(ev);
+        sweep_rows(ev);
     else
         write_rows(ev, 0);
     ev->knows = KNOWS_GRADIENTS;

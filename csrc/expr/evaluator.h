@@ -42,7 +42,5 @@ static inline double operand_value(const Evaluator *evaluator, const Expr *opera
 
 /* Calls the callee of a node, for as many derivatives as are not NULL. */
 double evaluator_call(Evaluator *evaluator, const Node *node, double *slopes, double *bends);
-/* Sets the Jacobian from the slopes. */
-void evaluator_sweep_rows(Evaluator *evaluator);
 
 #endif

@@ -1,7 +1,7 @@
 /* From a graph to the nodes of a tape. What no output needs is dropped. A sum takes in the sums
  * that only it uses, and gathers its products of two variables in one node. */
 #include "cal.h"
-#include "expr/tape.h"
+#include "expr/plans.h"
 
 typedef enum { UNUSED, ONLY_IN_A_SUM, KEPT } Use;
 

@@ -2,7 +2,7 @@
 #include <string.h>
 
 #include "cal.h"
-#include "expr/tape.h"
+#include "expr/plans.h"
 
 typedef struct {
     Tape *tape;

@@ -2,7 +2,7 @@
 #include <string.h>
 
 #include "cal.h"
-#include "expr/tape.h"
+#include "expr/plans.h"
 
 /* weight (a b' + b a') for two stored gradients, or weight a a' if they are the same. */
 typedef struct {

@@ -1,4 +1,5 @@
 expr_sources = files(
+  'compile.c',
   'evaluator.c',
   'flatten.c',
   'gradient_plan.c',
@@ -8,6 +9,5 @@ expr_sources = files(
   'operators.c',
   'rounding.c',
   'sweep_plan.c',
-  'sweeps.c',
   'tape.c',
 )

@@ -4,26 +4,9 @@
 #include <stdlib.h>
 
 #include "base/vector.h"
-#include "cal.h"
 
 /* Up to here, sorting by insertion is the faster. */
 enum { SHORT_LIST = 32 };
-
-static int plan_derivatives(Tape *tape) {
-    int error = tape_plan_gradients(tape);
-    if (error == CAL_ERROR_SIZE) return tape_plan_sweeps(tape, tape_entry_limit(tape));
-    if (!error) error = tape_plan_hessian(tape);
-    if (error != CAL_ERROR_SIZE) return error;
-    error = tape_plan_sweeps(tape, (double)tape->places.used);
-    return error == CAL_ERROR_SIZE ? CAL_OK : error;
-}
-
-int tape_create(Tape *tape, ExprGraph *graph, int output_count, const Expr *outputs) {
-    *tape = (Tape){.variables = graph->variables, .output_count = output_count};
-    int error = graph->error ? graph->error : tape_flatten(tape, graph, outputs);
-    expr_graph_free(graph);
-    return error ? error : plan_derivatives(tape);
-}
 
 void tape_free(Tape *tape) {
     memory_free(tape->columns.data);

@@ -71,21 +71,12 @@ typedef struct {
  * for each operand in the tape. Forming the Hessian may take the third times as many operations. */
 enum { TAPE_FREE_ENTRIES = 20000000, TAPE_ENTRIES_PER_OPERAND = 100, TAPE_WORK_PER_ENTRY = 50 };
 
-/* Makes a tape of what the outputs need, and frees the graph. Returns CAL_OK, CAL_ERROR_MEMORY, or
- * CAL_ERROR_SIZE if the Jacobian is too dear both ways. The tape must be freed in any case. */
-int tape_create(Tape *tape, ExprGraph *graph, int output_count, const Expr *outputs);
 void tape_free(Tape *tape);
 
 static inline int tape_has_hessian(const Tape *tape) {
     return tape->hessian.start != NULL;
 }
 
-/* The steps of tape_create, which return as it does. */
-int tape_flatten(Tape *tape, const ExprGraph *graph, const Expr *outputs);
-int tape_plan_gradients(Tape *tape);
-int tape_plan_hessian(Tape *tape);
-/* Changes nothing if all the sweeps would take more operations than `limit`. */
-int tape_plan_sweeps(Tape *tape, double limit);
 double tape_entry_limit(const Tape *tape);
 void tape_sort(int count, int *items);
 

@@ -1,4 +1,12 @@
-inner_sources = files('schedule.c', 'solver.c')
+inner_sources = files(
+  'common/finish.c',
+  'common/newton.c',
+  'common/quadratic.c',
+  'common/screen.c',
+  'common/second_order.c',
+  'schedule.c',
+  'solver.c',
+)
 subdir('custom')
 subdir('equations')
 

@@ -3,8 +3,9 @@
 #ifndef CAL_INNER_SOLVER_H
 #define CAL_INNER_SOLVER_H
 
-#include "subproblem/quadratic.h"
-#include "subproblem/second_order.h"
+#include "inner/common/quadratic.h"
+#include "inner/common/second_order.h"
+#include "scaling/units.h"
 
 typedef enum {
     INNER_CONVERGED,
@@ -54,10 +55,8 @@ typedef struct InnerSolver {
     int stall_is_final; /* new shifts cannot free it */
     double runaway; /* growth of the violation, in one subproblem, that shows rho to be too small */
     double stiffening; /* how much larger a rho it bears at a feasible start */
-    /* Scaling leaves alone rows and objectives with gradients up to `largest_gradient`, and an
-     * objective with one down to `least_gradient`. */
-    double least_gradient, largest_gradient;
-    int keeps_units; /* they may not be revised during a run */
+    SlopeRange slopes; /* that the units aim at */
+    int keeps_units;   /* they may not be revised during a run */
     FinishPolicy finish;
 
     /* Takes its memory from the pool, whose `failed` the caller tests. */

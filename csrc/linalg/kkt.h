@@ -7,15 +7,9 @@
 #ifndef CAL_KKT_H
 #define CAL_KKT_H
 
+#include "base/scales.h"
 #include "linalg/factor.h"
 #include "linalg/sparse.h"
-
-/* The sizes that make the objective, each variable and each row about one. Every layer works in
- * the user's units, and weighs its norms and its parameters by these. */
-typedef struct {
-    double f;
-    double *x, *c; /* n and m */
-} Units;
 
 /* The caller fills the arrays before kkt_factor, and leaves them alone until its last solve. */
 typedef struct {

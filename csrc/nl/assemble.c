@@ -1,7 +1,8 @@
 /* From the segments to a model that minimizes, with pairs for its complementarity. */
 #include "base/vector.h"
+#include "expr/compile.h"
 #include "expr/evaluator.h"
-#include "nl/reader.h"
+#include "nl/passes.h"
 
 enum { HAS_LOWER = 1, HAS_UPPER = 2, HAS_BOTH = 3 };
 

@@ -3,7 +3,7 @@
 #include <math.h>
 
 #include "base/text.h"
-#include "nl/reader.h"
+#include "nl/passes.h"
 
 enum { LISTED = -1, CALL_CODE = -1 };
 /* The codes that are more than an operation of the graph. */

@@ -2,7 +2,7 @@
 #include <limits.h>
 #include <stdint.h>
 
-#include "nl/reader.h"
+#include "nl/passes.h"
 
 enum { MOST_FIELDS = 6, OPTION_WITH_TOLERANCE = 3 };
 enum { ANY_ORDER, LITTLE_END_FIRST, BIG_END_FIRST };

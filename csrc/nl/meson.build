@@ -7,6 +7,8 @@ nl_sources = files(
   'inflate.c',
   'model.c',
   'names.c',
+  'parse.c',
+  'reader.c',
   'scanner.c',
   'segments.c',
   'source.c',

@@ -1,71 +1,10 @@
 #include "nl/model.h"
 
 #include "base/vector.h"
-#include "nl/reader.h"
+#include "expr/compile.h"
 
-void *reader_take(Reader *r, Pool *pool, size_t count, size_t size) {
-    void *block = r->scanner.error ? NULL : pool_take(pool, count, size);
-    if (!block) scan_out_of_memory(&r->scanner);
-    return block;
-}
-
-void *reader_push(Reader *r, Buffer *buffer, size_t size) {
-    if (!r->scanner.error && buffer_reserve(buffer, 1, size))
-        return (char *)buffer->data + size * buffer->used++;
-    scan_out_of_memory(&r->scanner);
-    return NULL;
-}
-
-void reader_check_graph(Reader *r, int error) {
-    if (error == CAL_ERROR_MEMORY) scan_out_of_memory(&r->scanner);
-    if (!error || r->scanner.error) return;
-    message_set(r->scanner.message, "the model's derivatives are too large: it has long chains of "
-                                    "operations that each depend on thousands of variables");
-    r->scanner.error = error;
-    r->scanner.at = r->scanner.end;
-}
-
-/* Each row may come to add a variable. */
-static void take_arrays(Reader *r) {
-    cal_model *model = r->model;
-    size_t n = model->file_n, m = model->m;
-    model->lower = reader_take(r, &model->pool, n + m, sizeof(double));
-    model->upper = reader_take(r, &model->pool, n + m, sizeof(double));
-    model->x0 = reader_take(r, &model->pool, n + m, sizeof(double));
-    model->row_lower = reader_take(r, &model->pool, m, sizeof(double));
-    model->row_upper = reader_take(r, &model->pool, m, sizeof(double));
-    r->rows = reader_take(r, &r->pool, m + model->objective_count, sizeof *r->rows);
-    r->defined = reader_take(r, &r->pool, r->counts.defined, sizeof *r->defined);
-    r->functions = reader_take(r, &r->pool, r->counts.functions, sizeof *r->functions);
-    r->column_ends = reader_take(r, &r->pool, n, sizeof(int));
-    r->column_counts = reader_take(r, &r->pool, n, sizeof(int));
-    r->column_seen_by = reader_take(r, &r->pool, n, sizeof(int));
-    r->duals = reader_take(r, &r->pool, m, sizeof(double));
-    r->costs = reader_take(r, &r->pool, n, sizeof(double));
-    for (int k = 0; r->defined && k < r->counts.defined; k++) r->defined[k].node = -1;
-    r->graph = expr_graph_create(model->file_n);
-}
-
-static int read_model(cal_model *model, Bytes bytes, const cal_nl_options *options) {
-    const char *start = (const char *)bytes.data;
-    Reader r = {.scanner = {start, start, start + bytes.size, start, .message = model->message},
-                .model = model,
-                .options = options};
-    read_header(&r);
-    take_arrays(&r);
-    if (!r.scanner.error) read_segments(&r);
-    if (!r.scanner.error) assemble_model(&r);
-    Buffer *buffers[] = {&r.terms,  &r.complements, &r.early_segments,
-                         &r.frames, &r.operands,    &r.are_strings};
-    for (size_t k = 0; k < sizeof buffers / sizeof *buffers; k++) memory_free(buffers[k]->data);
-    expr_graph_free(&r.graph);
-    pool_free(&r.pool);
-    return r.scanner.error;
-}
-
-/* Names that were left by another model would mislead, but are no reason not to solve. */
-static int read_names(cal_model *model, Names *names, Bytes bytes, const char *suffix, int least,
-                      int most) {
+int model_read_names(cal_model *model, Names *names, Bytes bytes, const char *suffix, int least,
+                     int most) {
     char cause[MESSAGE_SIZE];
     int error = bytes.data ? names_read(names, bytes, cause) : CAL_OK;
     if (error == CAL_ERROR_MEMORY) message_set(model->message, "%s", cause);
@@ -76,23 +15,6 @@ static int read_names(cal_model *model, Names *names, Bytes bytes, const char *s
                        *model->message ? " " : "", suffix, names->count, most);
     names_free(names);
     return CAL_OK;
-}
-
-int model_parse(cal_model **handle, const ModelFiles *files, const cal_nl_options *options) {
-    cal_model *model = *handle = memory_new(1, sizeof *model);
-    Buffer storage = {NULL, 0, 0};
-    Bytes bytes = files->nl;
-    if (!model) return CAL_ERROR_MEMORY;
-    int error = source_decode(&bytes, &storage, model->message);
-    if (!error) error = read_model(model, bytes, options);
-    memory_free(storage.data);
-    int n = model->file_n, m = model->m;
-    if (!error) error = read_names(model, &model->variable_names, files->columns, ".col", n, n);
-    if (!error)
-        error = read_names(model, &model->row_names, files->rows, ".row", m,
-                           m + model->objective_count);
-    model->is_valid = !error;
-    return error;
 }
 
 int model_describe_parts(cal_model *model) {
@@ -122,7 +44,7 @@ int model_from_graph(cal_model **handle, ExprGraph *graph, int m, int extra, con
     model->parameters = pool_doubles(&model->pool, graph->parameters);
     int error = tape_create(&model->tape, graph, count, outputs);
     if (!error && !model_describe_parts(model)) error = CAL_ERROR_MEMORY;
-    if (!error) error = read_names(model, &model->row_names, row_names, ".row", m, m);
+    if (!error) error = model_read_names(model, &model->row_names, row_names, ".row", m, m);
     model->is_valid = !error;
     return error;
 }

@@ -51,18 +51,14 @@ struct cal_model {
     char message[MESSAGE_SIZE]; /* an error, or else a warning or nothing */
 };
 
-/* The contents of the .nl file, and of those with the names if there are any. */
-typedef struct {
-    Bytes nl, rows, columns;
-} ModelFiles;
-
-/* cal_read_nl, from memory. */
-int model_parse(cal_model **model, const ModelFiles *files, const cal_nl_options *options);
-
 /* A model that has functions, and no limits or start. The outputs are the objective, m rows, and
  * `extra` more that make up the part G. Frees the graph, and returns as cal_read_nl does. */
 int model_from_graph(cal_model **model, ExprGraph *graph, int m, int extra, const Expr *outputs,
                      Bytes row_names);
+/* Keeps from `least` to `most` names. Another number of them was left by another model, and is only
+ * a warning. */
+int model_read_names(cal_model *model, Names *names, Bytes bytes, const char *suffix, int least,
+                     int most);
 /* Sets part_rows and is_linear. Returns 0 if there is no memory. */
 int model_describe_parts(cal_model *model);
 

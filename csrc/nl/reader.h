@@ -54,15 +54,6 @@ typedef struct {
     Buffer frames, operands, are_strings; /* the stacks of read_expression */
 } Reader;
 
-void read_header(Reader *reader);
-void read_segments(Reader *reader);
-Expr read_expression(Reader *reader);
-/* A variable or a defined one, by its number. */
-Expr read_variable(Reader *reader);
-void read_suffix(Reader *reader);
-/* Joins the segments into the model's tape. */
-void assemble_model(Reader *reader);
-
 /* These two fail the reading, and return NULL, if there is no memory. */
 void *reader_take(Reader *reader, Pool *pool, size_t count, size_t size);
 /* Returns the place of a new last item. */

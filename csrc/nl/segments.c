@@ -4,7 +4,7 @@
 
 #include "base/text.h"
 #include "base/vector.h"
-#include "nl/reader.h"
+#include "nl/passes.h"
 
 enum { RANGE = '0', UPPER_ONLY, LOWER_ONLY, FREE, EQUAL, COMPLEMENTARY };
 

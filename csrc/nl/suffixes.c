@@ -2,7 +2,7 @@
 #include <limits.h>
 
 #include "base/vector.h"
-#include "nl/reader.h"
+#include "nl/passes.h"
 
 enum { OF_VARIABLES, OF_ROWS, OF_OBJECTIVES, OF_PROBLEM, TARGETS = 4, IS_REAL = 4 };
 

@@ -2,8 +2,8 @@
 #ifndef CAL_KEPT_ROWS_H
 #define CAL_KEPT_ROWS_H
 
+#include "base/scales.h"
 #include "nlp/gate.h"
-#include "nlp/lengths.h"
 
 typedef struct {
     Gate *gate;

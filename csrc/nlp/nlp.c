@@ -23,7 +23,8 @@ int nlp_create(Nlp *nlp, const Problem *problem, const Options *options, Watch *
     nlp->row_upper = pool_doubles(pool, nlp->m);
     nlp->base = pool_doubles(pool, (size_t)problem->m + 1);
     gate_create(&nlp->gate, pool, problem, options, watch);
-    lengths_create(&nlp->lengths, pool, nlp->n);
+    nlp->lengths.least = pool_doubles(pool, nlp->n);
+    nlp->lengths.usual = pool_doubles(pool, nlp->n);
     noise_create(&nlp->noise, pool, &nlp->gate, &nlp->lengths);
     kept_rows_create(&nlp->kept_rows, pool, &nlp->gate, &nlp->lengths,
                      &nlp->derivatives.jacobian.matrix);
@@ -48,9 +49,8 @@ void point_copy(const Nlp *nlp, const Point *from, Point *to) {
     to->f = from->f;
 }
 
-void nlp_reset(Nlp *nlp, const double *x0) {
+void nlp_reset(Nlp *nlp) {
     gate_reset(&nlp->gate);
-    lengths_reset(&nlp->lengths, nlp->problem, nlp->gate.options, x0, nlp->n);
     noise_forget(&nlp->noise);
     differences_reset(&nlp->differences);
     derivatives_forget(&nlp->derivatives, nlp);

@@ -51,8 +51,8 @@ static inline double nlp_row_violation(const Nlp *nlp, int i, double c) {
     return c - clamp(c, nlp->row_lower[i], nlp->row_upper[i]);
 }
 
-/* Prepares a new solve from x0. */
-void nlp_reset(Nlp *nlp, const double *x0);
+/* Prepares a new solve, once its lengths are set. */
+void nlp_reset(Nlp *nlp);
 /* Restores the limits and Omega of the problem. */
 void nlp_restore_limits(Nlp *nlp);
 Eval nlp_project(Nlp *nlp, double *x);

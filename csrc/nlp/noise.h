@@ -3,8 +3,8 @@
 #ifndef CAL_NOISE_H
 #define CAL_NOISE_H
 
+#include "base/scales.h"
 #include "nlp/gate.h"
-#include "nlp/lengths.h"
 
 /* An error is at most about this many times the noise, which is a standard deviation. */
 #define NOISE_MARGIN 4

@@ -1,9 +1,9 @@
 /* The departures from the textbook loop: the Newton finish, better derivatives, and new units. */
 #include "base/sizes.h"
 #include "outer/run.h"
-#include "outer/scaling.h"
-#include "subproblem/kink.h"
-#include "subproblem/measure.h"
+#include "scaling/units.h"
+#include "verdict/kink.h"
+#include "verdict/measure.h"
 
 /* After a stall the finish is tried whatever the error, if the point is this nearly feasible. */
 static const double STALL_FINISH_INFEASIBILITY = 1e-3;
@@ -82,7 +82,7 @@ void run_revise_scaling(Outer *outer, Run *run) {
     Subproblem *sub = &outer->sub;
     const InnerSolver *solver = outer->inner.solver;
     double unit = sub->units.f, infeasibility = sub->now.residuals.infeasibility;
-    if (solver->keeps_units || !sub->options->adaptive || !scaling_revise(sub)) return;
+    if (solver->keeps_units || !sub->options->adaptive || !units_revise(sub)) return;
     measure_iterate(sub, DERIVE_Z);
     run->trend.previous_measure *=
         infeasibility > 0 ? sub->now.residuals.infeasibility / infeasibility : 1;

@@ -2,10 +2,15 @@
 
 #include <assert.h>
 
-#include "outer/report.h"
+#include "scaling/lengths.h"
+#include "scaling/units.h"
+
+static Eval estimate_multipliers(void *finish) {
+    return finish_estimate_multipliers(finish);
+}
 
 int outer_create(Outer *outer, Nlp *nlp, const Blas *blas) {
-    *outer = (Outer){.second_order = {.sub = &outer->sub}, .challenge = {.sub = &outer->sub}};
+    *outer = (Outer){.second_order = {.sub = &outer->sub}};
     Pool *pool = &outer->pool;
     outer->row_rho = pool_doubles(pool, nlp->m);
     outer->row_violation = pool_doubles(pool, nlp->m);
@@ -13,32 +18,35 @@ int outer_create(Outer *outer, Nlp *nlp, const Blas *blas) {
     outer->origin = pool_doubles(pool, nlp->n);
     outer->last_end = pool_doubles(pool, nlp->n);
     outer->previous = pool_doubles(pool, nlp->n);
-    outer->claimed = snapshot_create(pool, nlp);
+    outer->judge = (Judge){.sub = &outer->sub,
+                           .challenge = {.sub = &outer->sub},
+                           .claimed = snapshot_create(pool, nlp),
+                           .estimate_multipliers = estimate_multipliers,
+                           .context = &outer->finish};
     return subproblem_create(&outer->sub, nlp, blas) && !pool->failed;
 }
 
 void outer_free(Outer *outer) {
     pool_free(&outer->second_order.eigen.pool);
-    challenge_free(&outer->challenge);
+    challenge_free(&outer->judge.challenge);
     subproblem_free(&outer->sub);
     pool_free(&outer->pool);
 }
 
-void outer_reset(Outer *outer) {
+void outer_reset(Outer *outer, const double *x0) {
     Subproblem *sub = &outer->sub;
+    lengths_reset(sub->nlp, x0);
+    nlp_reset(sub->nlp);
     outer->iteration = outer->quiet = 0;
     outer->rho = outer->logged_at = 0;
-    sub->on_measure = sub->watch->hooks.log ? report_step : NULL;
-    sub->observer = outer;
+    sub->on_measure = NULL;
     outer->kink = -1;
     outer->inner = (Inner){NULL, NULL};
     outer->findings = NO_FINDINGS;
     outer->quadratic.regularization = (Regularization){0, 0, 0};
     outer->quadratic.screen.farthest = 0;
     sub->iterations = outer->shown_iterations = 0;
-    vector_fill(sub->nlp->n, 0, sub->fitted_units);
-    sub->history.largest_gradient = sub->objective_rise = 0;
-    sub->history.largest_aim = 1;
+    units_reset(sub);
     sub->best.filled = sub->penalty.projects_pairs = 0;
     sub->order =
         sub->watch->hooks.inner && sub->watch->hooks.derivative_free ? USES_VALUES : USES_GRADIENTS;

@@ -2,9 +2,9 @@
 #ifndef CAL_OUTER_H
 #define CAL_OUTER_H
 
+#include "inner/common/finish.h"
 #include "inner/custom/custom.h"
-#include "subproblem/challenge.h"
-#include "subproblem/finish.h"
+#include "verdict/judge.h"
 
 /* What is known of an answer, beyond its residuals; see cal_result. */
 typedef struct {
@@ -29,7 +29,7 @@ typedef struct {
     Quadratic quadratic;
     Finish finish;
     SecondOrder second_order;
-    Challenge challenge;
+    Judge judge;
 
     double rho;                          /* scaled; with rho_per_row, the largest */
     double *row_rho;                     /* m: scaled */
@@ -38,8 +38,6 @@ typedef struct {
     double *origin, *previous;           /* n: x at the start, and before the last subproblem */
 
     double origin_f;
-    Snapshot claimed;       /* the iterate that is being judged */
-    uint64_t undecided_key; /* of the last point that the challenge could not decide */
 
     int iteration;
     long shown_iterations; /* inner ones, at the last report */
@@ -47,7 +45,6 @@ typedef struct {
     int quiet;             /* a driver's auxiliary solve, which is neither counted nor shown */
     int was_descending;    /* a run gave up while its feasible iterates were still going down */
     int is_singular;       /* a function or its derivative is undefined on a bound at the start */
-    int is_provisional;    /* see Start */
     int resumptions;       /* after refutations */
     int was_refuted;       /* a run has ended at a lower point than the solution that it found */
     int kink;              /* the block at whose kink a run has stopped, or -1 */
@@ -57,8 +54,8 @@ typedef struct {
 /* Returns 0 if there is no memory; freeing is safe even so. `outer` must not move afterwards. */
 int outer_create(Outer *outer, Nlp *nlp, const Blas *blas);
 void outer_free(Outer *outer);
-/* Prepares a new solve. */
-void outer_reset(Outer *outer);
+/* Prepares a new solve from x0, the NLP included. */
+void outer_reset(Outer *outer, const double *x0);
 /* Puts an inner solver to work. It must be started or restarted before it solves. */
 Eval outer_use_inner(Outer *outer, const InnerSolver *solver);
 /* Those of InnerSolver, for the one at work. */

@@ -1,8 +1,8 @@
 /* What the outer loop does when a subproblem goes wrong. */
 #include "outer/run.h"
-#include "outer/unboundedness.h"
 #include "outer/update.h"
-#include "subproblem/measure.h"
+#include "verdict/measure.h"
+#include "verdict/unboundedness.h"
 
 enum { MAX_RUN_OFFS = 5, MAX_JAMS = 3 };
 static const double RHO_GROWTH_AFTER_RUN_OFF = 100;
@@ -13,7 +13,8 @@ static const double MULTIPLIER_AFTER_JAM = 100, GROWTH_PER_JAM = 10;
 /* An unbounded subproblem says that the problem is unbounded, or that rho is too small. */
 static Next recover_from_run_off(Outer *outer, Run *run) {
     Subproblem *sub = &outer->sub;
-    RayOutcome ray = unboundedness_follow_ray(outer);
+    RayOutcome ray =
+        unboundedness_follow_ray(&outer->judge.challenge, outer->origin, outer->origin_f);
     if (sub->watch->halted) return run_end(run, sub->watch->status);
     if (ray == RAY_ENDLESS) {
         snapshot_store(sub, &sub->best);

@@ -77,7 +77,8 @@ static int show(Outer *outer, const Point *point, const Residuals *residuals, co
                : CAL_OK;
 }
 
-void report_step(void *context) {
+/* Logs the iterate, if the log has been silent for long. */
+static void report_step(void *context) {
     Outer *outer = context;
     const Subproblem *sub = &outer->sub;
     if (sub->watch->halted || !sub->iterations ||
@@ -85,6 +86,11 @@ void report_step(void *context) {
         return;
     cal_progress progress = describe(outer, &sub->now.point, &sub->now.residuals);
     log_row(outer, &progress, 1);
+}
+
+void report_begin(Outer *outer) {
+    outer->sub.on_measure = outer->sub.watch->hooks.log ? report_step : NULL;
+    outer->sub.observer = outer;
 }
 
 void report_iteration(Outer *outer) {

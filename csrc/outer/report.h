@@ -11,8 +11,8 @@ double report_violation(const Nlp *nlp, const Point *point);
 /* Shows the current point as outer->iteration. If a hook stops the run, that point becomes the
  * answer. */
 void report_iteration(Outer *outer);
-/* Logs the iterate of the Outer `context`, if the log has been silent for long. */
-void report_step(void *context);
+/* From now on, long subproblems show their steps too. */
+void report_begin(Outer *outer);
 /* After a limit: counts the steps since the last report as an iteration, and shows the best point.
  */
 void report_unfinished_iteration(Outer *outer);

@@ -1,10 +1,10 @@
 /* When a run of the outer loop stops. */
 #include "outer/run.h"
 #include "outer/update.h"
-#include "outer/verdict.h"
-#include "subproblem/kink.h"
-#include "subproblem/measure.h"
-#include "subproblem/stopping.h"
+#include "verdict/judge.h"
+#include "verdict/kink.h"
+#include "verdict/measure.h"
+#include "verdict/stopping.h"
 
 /* Scaled multipliers this large, while the violation stays for so many iterations, mean that the
  * objective plays no part any more: the point is stationary for the violation. */
@@ -35,7 +35,7 @@ int run_is_spent(const Outer *outer, const Run *run) {
     return run->iterations && run->trend.outcome != INNER_CONVERGED && nlp->differences.sharp &&
            sub->now.residuals.infeasibility <= SPENT_INFEASIBILITY &&
            fabs(sub->now.point.f - run->previous_f) <=
-               sub->options->tol_optimality * stopping_objective_size(nlp, &sub->now.point) +
+               sub->options->tol_optimality * objective_size(nlp, &sub->now.point) +
                    subproblem_noise(sub);
 }
 
@@ -76,8 +76,9 @@ Next run_test_solution(Outer *outer, Run *run) {
     Subproblem *sub = &outer->sub;
     Findings *findings = &outer->findings;
     ChallengeOutcome outcome =
-        is_worth_judging(outer, run) ? verdict_judge(outer) : CHALLENGE_UNDECIDED;
+        is_worth_judging(outer, run) ? judge_iterate(&outer->judge) : CHALLENGE_UNDECIDED;
     if (outcome == CHALLENGE_UNDECIDED) return run_unless_halted(outer, run, NEXT_STEP);
+    outer->was_refuted = outcome == CHALLENGE_REFUTED;
     if (outcome == CHALLENGE_REFUTED) return run_end(run, STATUS_STALLED);
     if (sub->goal.second_order && !sub->nlp->project && !subproblem_require_newton(sub)) {
         update_safeguarded_shifts(outer);
@@ -142,7 +143,7 @@ static int is_stuck(const Outer *outer, const Run *run) {
 static int ends_at_kink(Outer *outer, Run *run) {
     Subproblem *sub = &outer->sub;
     double f = sub->now.point.f,
-           margin = sqrt(sub->options->tol_optimality) * larger(fabs(f), measure_aim(sub));
+           margin = sqrt(sub->options->tol_optimality) * larger(fabs(f), objective_aim(sub));
     int is_feasible = residuals_are_nearly_feasible(&sub->now.residuals);
     if (run->trend.outcome == INNER_CONVERGED || !run->unchanged ||
         fabs(f - run->previous_f) > KINK_GAIN * margin)

@@ -26,7 +26,7 @@ void state_save(const Outer *outer, double *state) {
     state[AT_RHO] = outer->rho;
     state[AT_F_UNIT] = sub->units.f;
     state[AT_F] = fabs(sub->best.point.f);
-    state[AT_LARGEST_GRADIENT] = sub->history.largest_gradient;
+    state[AT_LARGEST_GRADIENT] = sub->scales.largest_gradient;
     vector_copy(n, sub->units.x, state + HEADER);
     vector_copy(m, sub->units.c, state + HEADER + n);
     if (secant_length(sub))

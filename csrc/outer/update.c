@@ -2,7 +2,7 @@
 
 #include <assert.h>
 
-#include "subproblem/stopping.h"
+#include "verdict/stopping.h"
 
 /* P0 and P1 multiply by the multiplier, so it can never be zero. These are scaled. */
 static const double LEAST_MULTIPLIER = 1e-6, FIRST_MULTIPLIER = 1;

@@ -11,7 +11,7 @@ int subproblem_create(Subproblem *sub, Nlp *nlp, const Blas *blas) {
     Pool *pool = &sub->pool;
     sub->newton.host = (FactorHost){blas, is_interrupted, nlp->watch};
     sub->units.x = pool_doubles(pool, nlp->n);
-    sub->fitted_units = pool_doubles(pool, nlp->n);
+    sub->scales.fitted = pool_doubles(pool, nlp->n);
     sub->units.c = pool_doubles(pool, nlp->m);
     sub->penalty.nlp = nlp;
     sub->penalty.shift = pool_doubles(pool, nlp->m);
@@ -56,20 +56,6 @@ int subproblem_halted_by(Subproblem *sub, FactorStatus status) {
 
 static Eval evaluate_derivatives(Subproblem *sub, const Point *point) {
     return subproblem_has_derivatives(sub) ? nlp_derivatives(sub->nlp, point) : EVAL_OK;
-}
-
-double subproblem_nominal_unit(const Subproblem *sub, int j) {
-    double given = lengths_given(sub->nlp->problem, sub->options, j);
-    if (given > 0) return given;
-    return sub->uses_fitted_units && sub->fitted_units[j] > 0 ? sub->fitted_units[j] : 1;
-}
-
-void subproblem_push_inside(const Subproblem *sub, double margin, double *x) {
-    const Nlp *nlp = sub->nlp;
-    for (int j = 0; j < nlp->n; j++) {
-        double unit = smaller(1, subproblem_nominal_unit(sub, j));
-        x[j] = push_inside(x[j], nlp->lower[j], nlp->upper[j], unit, margin);
-    }
 }
 
 Eval subproblem_evaluate_point(Subproblem *sub) {

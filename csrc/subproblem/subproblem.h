@@ -50,8 +50,6 @@ enum { ERROR_DECADES = 17 };
 
 /* What measure.c keeps from one iterate to the next. */
 typedef struct {
-    double largest_gradient; /* so far, times the size of its variable: the objective's scale */
-    double largest_aim;      /* see measure_aim */
     double multiplier_trail[ERROR_DECADES]; /* the last |y| at a primal error of about 10^-k */
     double *work;                           /* 2 n, for the stopping test */
 } MeasureHistory;
@@ -63,9 +61,7 @@ typedef struct {
     Nlp *nlp;
     DerivativeOrder order; /* of the inner solver at work */
     Units units;
-    int uses_fitted_units;
-    double *fitted_units;  /* n: the variables' units from equilibration.h, or zero */
-    double objective_rise; /* at least this much of f is at stake; see scaling_begin */
+    Scales scales;
     Penalty penalty;
     InnerGoal goal;
     Iterate now; /* the NLP has its derivatives here */
@@ -121,11 +117,6 @@ void subproblem_free(Subproblem *sub);
 Eval subproblem_require_newton(Subproblem *sub);
 /* Halts for a status that calls for it. Returns whether the run is halted. */
 int subproblem_halted_by(Subproblem *sub, FactorStatus status);
-
-/* The unit of variable j wherever it is: its x_scale, or else the fitted one, or else 1. */
-double subproblem_nominal_unit(const Subproblem *sub, int j);
-/* Moves x off its bounds as push_inside does, and by less where that unit is below 1. */
-void subproblem_push_inside(const Subproblem *sub, double margin, double *x);
 
 /* Evaluates values and derivatives at the current x. */
 Eval subproblem_evaluate_point(Subproblem *sub);

@@ -4,7 +4,7 @@
 
 #include "answer.h"
 #include "api/diagnosis.h"
-#include "api/link.h"
+#include "api/model_solver.h"
 #include "api/solver.h"
 #include "base/text.h"
 #include "request.h"
@@ -157,7 +157,7 @@ static int solve(Command *c, double *x) {
     const Settings *settings = &c->request.settings;
     cal_hooks hooks = {sizeof hooks, c, shows_table(c) ? on_log : NULL, .poll = on_poll};
     cal_warm_start warm = {sizeof warm, .y = model->y0, .z = model->z0};
-    int error = link_create_solver(
+    int error = model_solver_create(
         &c->solver, c->host->blas, model,
         (settings->uses_hessian ? 0 : WITHOUT_HESSIAN) |
             (settings->uses_scales && settings->core.x_scale == 0 ? 0 : WITHOUT_SCALES));

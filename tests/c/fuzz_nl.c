@@ -5,7 +5,8 @@
 #include <stdlib.h>
 
 #include "api/fortran_blas.h"
-#include "api/link.h"
+#include "api/model_solver.h"
+#include "nl/parse.h"
 
 enum { LARGEST_SOLVED = 12, STEPS = 3 };
 
@@ -13,7 +14,7 @@ static int solve_a_little(const cal_model *model, double *x) {
     cal_solver *solver;
     cal_result result = {.size = sizeof result};
     cal_warm_start warm = {sizeof warm, .y = model->y0, .z = model->z0};
-    int code = link_create_solver(&solver, &fortran_blas, model, 0);
+    int code = model_solver_create(&solver, &fortran_blas, model, 0);
     if (!code) code = cal_set_option(solver, "max_steps", STEPS);
     if (!code) code = cal_set_option(solver, "maxiter", STEPS);
     if (!code) code = cal_solve(solver, x, model->y0 ? &warm : NULL, &result);

@@ -1,7 +1,7 @@
 /* The iterations of the barrier solver, and its choice of mu. */
 #include "base/vector.h"
 #include "inner/barrier/search.h"
-#include "subproblem/measure.h"
+#include "verdict/measure.h"
 
 /* This many steps in a row below this length are a jam. */
 static const double SHORT_STEP = 1e-3;

@@ -12,8 +12,8 @@
 #define CAL_BARRIER_H
 
 #include "inner/barrier/filter.h"
+#include "inner/common/newton.h"
 #include "inner/solver.h"
-#include "subproblem/newton.h"
 
 /* A finite limit of x or s. Its slack is sign * (v[entry] - value). */
 typedef struct {

@@ -27,7 +27,7 @@ static double margin(const Barrier *barrier, const InnerStart *how) {
 
 static void place(void *self, const InnerStart *how, double *x) {
     const Barrier *barrier = self;
-    subproblem_push_inside(barrier->sub, margin(barrier, how), x);
+    units_push_inside(barrier->sub, margin(barrier, how), x);
 }
 
 static double start(void *self, const InnerStart *how) {
@@ -90,8 +90,7 @@ const InnerSolver barrier_solver = {
     .runaway = 1e8,
     .stiffening = 1,
     /* Newton steps do not care about scale, and the constants suit the user's units. */
-    .least_gradient = 1e-3,
-    .largest_gradient = 100,
+    .slopes = {1e-3, 100},
     .keeps_units = 1,
     /* An interior point shows its active set late. */
     .finish = {.error = 1e-3, .large_error = 0, .model_steps = 3, .warm_model_steps = 20},

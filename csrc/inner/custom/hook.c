@@ -1,6 +1,6 @@
 #include "inner/custom/hook.h"
 
-#include "subproblem/measure.h"
+#include "verdict/measure.h"
 
 void hook_create(cal_subproblem *hook, Pool *pool, Subproblem *sub) {
     *hook = (cal_subproblem){.sub = sub, .lowest = point_create(pool, sub->nlp)};

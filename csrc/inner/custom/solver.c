@@ -79,10 +79,9 @@ static int confirms(const void *self, InnerOutcome outcome, int subproblems) {
 }
 
 #define COMMON_FIELDS                                                                              \
-    .name = "custom", .runaway = SCHEDULE_RUNAWAY, .least_gradient = 1, .largest_gradient = 1,     \
-    .create = create, .start = start, .restart = restart, .solve = solve,                          \
-    .first_tolerance = first_tolerance, .next_tolerance = next_tolerance,                          \
-    .rho_growth = rho_growth, .confirms = confirms
+    .name = "custom", .runaway = SCHEDULE_RUNAWAY, .slopes = {1, 1}, .create = create,             \
+    .start = start, .restart = restart, .solve = solve, .first_tolerance = first_tolerance,        \
+    .next_tolerance = next_tolerance, .rho_growth = rho_growth, .confirms = confirms
 
 static const InnerSolver ON_BOX = {
     COMMON_FIELDS,

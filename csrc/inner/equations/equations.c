@@ -1,6 +1,6 @@
 #include "inner/equations/equations.h"
 
-#include "subproblem/measure.h"
+#include "verdict/measure.h"
 
 /* In the units of the step, the Newton system is  [WEIGHT I, J'; J, -damping I]. It leaves out the
  * singular values of J below the root of their product. */

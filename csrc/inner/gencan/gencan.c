@@ -3,7 +3,7 @@
 #include "base/sizes.h"
 #include "base/vector.h"
 #include "inner/spg/spg.h"
-#include "subproblem/measure.h"
+#include "verdict/measure.h"
 
 /* Real over predicted decrease: below the first a step is corrected, above the second extended. */
 static const double POOR_RATIO = 0.5;

@@ -1,7 +1,7 @@
 #include "inner/spg/spg.h"
 
 #include "base/vector.h"
-#include "subproblem/measure.h"
+#include "verdict/measure.h"
 
 /* The reference of the search is the highest of this many values. */
 enum { MEMORY = 10, MAX_TRIALS = 60 };

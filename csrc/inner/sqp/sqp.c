@@ -1,7 +1,7 @@
 #include "inner/sqp/sqp.h"
 
-#include "subproblem/measure.h"
-#include "subproblem/stopping.h"
+#include "verdict/measure.h"
+#include "verdict/stopping.h"
 
 /* The scaled rho of a step is the first over the KKT error, within limits; or the last, if the rows
  * ask too much. */

@@ -1,6 +1,6 @@
 # The table of functions through which other extensions reach the core.
 #
-# From model.pxi: link_create_solver.
+# From model.pxi: model_solver_create.
 
 from cpython.pycapsule cimport PyCapsule_New
 
@@ -61,7 +61,7 @@ cdef int create(c.cal_solver **solver, int n, const double *lower, const double 
 
 
 cdef int create_for_model(c.cal_solver **solver, const c.cal_model *model) noexcept nogil:
-    return link_create_solver(solver, scipy_blas, model, 0)
+    return model_solver_create(solver, scipy_blas, model, 0)
 
 
 exported_api.create = create

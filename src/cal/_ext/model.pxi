@@ -13,7 +13,10 @@ from cal._arrays cimport copy_of, doubles, filled, new_vector, sized_array
 import numpy as np
 from scipy import sparse
 
-cdef extern from "api/link.h" nogil:
+cdef extern from "nl/parse.h":
+    pass
+
+cdef extern from "api/model_solver.h" nogil:
     ctypedef struct Bytes:
         const unsigned char *data
         size_t size
@@ -48,7 +51,7 @@ cdef extern from "api/link.h" nogil:
     Pattern link_jacobian_pattern(const c.cal_model *model, int part)
     Pattern link_hessian_pattern(const c.cal_model *model)
     const double *link_variable_scales(const c.cal_model *model)
-    int link_create_solver(c.cal_solver **solver, const Blas *blas, const c.cal_model *model,
+    int model_solver_create(c.cal_solver **solver, const Blas *blas, const c.cal_model *model,
                            int without)
 
 

@@ -1,0 +1,244 @@
+/* Each clue says that a coefficient times a variable's unit should equal the unit of some row. The
+ * logarithms of the units are fitted to all the clues, as Curtis and Reid (1972) do, but under a
+ * loss that grows linearly, since a derivative may be tiny by accident. */
+#include "scaling/equilibration.h"
+
+#include "base/sizes.h"
+
+/* Units that span less than this ratio are not worth changing. In a large model it takes the
+ * second, since a mesh or a long sum spreads the coefficients by itself. */
+static const double WIDE_SPAN = 1e3, LARGE_WIDE_SPAN = 1e6;
+/* Beside any other clue, the weights of the clue that a unit is 1, and of a curvature. */
+static const double PRIOR_WEIGHT = 0.2, CURVATURE_WEIGHT = 2;
+enum { FIRST_SWEEPS = 3, SWEEPS = 30, MAX_LENGTHENINGS = 2 };
+/* Second differences start at this share of a variable's size, and grow by the factor until they
+ * bend by the multiple of the rounding. */
+static const double FIRST_STEP = 1e-4, STEP_GROWTH = 300, CLEAR_BEND = 1e3;
+/* A box this many times wider than a variable's reach tells nothing. */
+static const double WIDEST_BOX = 1e6;
+
+/* The rows after the NLP's own. The unit of the last is 1. */
+enum { ROW_OF_SLOPES, ROW_OF_CURVATURES, ROW_OF_SIZES, EXTRA_ROWS };
+
+typedef struct {
+    int row, variable;
+    double logarithm, weight;
+} Clue;
+
+typedef struct {
+    Subproblem *sub;
+    Clue *clues;
+    size_t count;
+    double *curvature;  /* n: of the objective or of a given Lagrangian, or zero */
+    Derivatives nearby; /* at a point close by, if `has_nearby` */
+    int has_nearby;
+    double *levels;         /* n + m + EXTRA_ROWS: the logarithms of the units, variables first */
+    double *sums, *weights; /* as many */
+} Fit;
+
+static void add_clue(Fit *fit, int row, int j, double coefficient, double weight) {
+    const Nlp *nlp = fit->sub->nlp;
+    if (coefficient != 0 && isfinite(coefficient) && nlp->lower[j] < nlp->upper[j])
+        fit->clues[fit->count++] = (Clue){nlp->n + row, j, log(fabs(coefficient)), weight};
+}
+
+/* An entry that halves or doubles close by is only passing through zero. */
+static void gather_row(Fit *fit, int i) {
+    const Sparse *a = &fit->sub->nlp->derivatives.jacobian.matrix,
+                 *b = fit->has_nearby ? &fit->nearby.jacobian.matrix : a;
+    for (int k = a->start[i], l = b->start[i]; k < a->start[i + 1]; k++) {
+        while (l < b->start[i + 1] && b->index[l] < a->index[k]) l++;
+        double other = l < b->start[i + 1] && b->index[l] == a->index[k] ? b->value[l] : 0;
+        if (fabs(other - a->value[k]) < smaller(fabs(other), fabs(a->value[k])))
+            add_clue(fit, i, a->index[k], a->value[k], 1);
+    }
+}
+
+static void gather_clues(Fit *fit) {
+    const Nlp *nlp = fit->sub->nlp;
+    fit->count = 0;
+    for (int i = 0; i < nlp->m; i++) gather_row(fit, i);
+    for (int j = 0; j < nlp->n; j++) {
+        double x = fit->sub->now.point.x[j], width = nlp->upper[j] - nlp->lower[j];
+        if (fit->curvature[j] != 0)
+            add_clue(fit, nlp->m + ROW_OF_CURVATURES, j, sqrt(fabs(fit->curvature[j])),
+                     CURVATURE_WEIGHT);
+        else
+            add_clue(fit, nlp->m + ROW_OF_SLOPES, j, nlp->derivatives.gradient[j], 1);
+        if (fabs(x) >= nlp->lengths.least[j] && x != 0)
+            add_clue(fit, nlp->m + ROW_OF_SIZES, j, 1 / x, 1);
+        else if (width < WIDEST_BOX * lengths_reach(&nlp->lengths, j, x))
+            add_clue(fit, nlp->m + ROW_OF_SIZES, j, 1 / width, 1);
+        add_clue(fit, nlp->m + ROW_OF_SIZES, j, 1, PRIOR_WEIGHT);
+    }
+}
+
+/* Moves the variables' levels, or the rows', to the weighted mean of what their clues say. */
+static void sweep(Fit *fit, int moves_rows) {
+    int n = fit->sub->nlp->n, total = n + fit->sub->nlp->m + EXTRA_ROWS;
+    vector_fill(total, 0, fit->sums);
+    vector_fill(total, 0, fit->weights);
+    for (const Clue *clue = fit->clues; clue < fit->clues + fit->count; clue++) {
+        double misfit = clue->logarithm + fit->levels[clue->variable] - fit->levels[clue->row];
+        double weight = clue->weight / larger(1, fabs(misfit));
+        int k = moves_rows ? clue->row : clue->variable;
+        fit->sums[k] += weight * (moves_rows ? misfit : -misfit);
+        fit->weights[k] += weight;
+    }
+    for (int k = 0; k < total - 1; k++)
+        if (fit->weights[k] > 0) fit->levels[k] += fit->sums[k] / fit->weights[k];
+}
+
+static double span_of(const Fit *fit) {
+    const Nlp *nlp = fit->sub->nlp;
+    double least = HUGE_VAL, largest = -HUGE_VAL;
+    for (int j = 0; j < nlp->n; j++) {
+        if (nlp->lower[j] == nlp->upper[j]) continue;
+        least = smaller(fit->levels[j], least);
+        largest = larger(fit->levels[j], largest);
+    }
+    return largest - least;
+}
+
+int equilibration_is_large(const Nlp *nlp) {
+    return nlp->problem->blocks->function.jacobian && nlp->n > SMALL_ORDER;
+}
+
+/* Returns whether the units span widely. All fits but the last stop as soon as they know. */
+static int fit_levels(Fit *fit, int is_last) {
+    const Nlp *nlp = fit->sub->nlp;
+    double wide = log(equilibration_is_large(nlp) ? LARGE_WIDE_SPAN : WIDE_SPAN);
+    gather_clues(fit);
+    vector_fill(nlp->n + nlp->m + EXTRA_ROWS, 0, fit->levels);
+    for (int k = 1; k <= SWEEPS; k++) {
+        sweep(fit, 1);
+        sweep(fit, 0);
+        if (k != FIRST_SWEEPS) continue;
+        /* The first sweeps go most of the way. */
+        double span = span_of(fit);
+        if (span < wide - log(WIDE_SPAN) / 2 || (span > wide && !is_last)) break;
+    }
+    return span_of(fit) > wide;
+}
+
+static Eval objective_at(Subproblem *sub, int j, double move, double *f) {
+    Nlp *nlp = sub->nlp;
+    double *x = sub->trial.x;
+    x[j] = clamp(sub->now.point.x[j] + move, nlp->lower[j], nlp->upper[j]);
+    Eval code = watch_poll(sub->watch)
+                    ? EVAL_HALTED
+                    : gate_values(&nlp->gate, 0, x, vector_key(nlp->problem->n, x), f);
+    x[j] = sub->now.point.x[j];
+    return code;
+}
+
+/* A second difference of the objective, on the side that has more room. */
+static Eval measure_curvature(Fit *fit, int j) {
+    Subproblem *sub = fit->sub;
+    const Nlp *nlp = sub->nlp;
+    double x = sub->now.point.x[j], right = nlp->upper[j] - x, left = x - nlp->lower[j];
+    double f = reformulation_user_f(&nlp->form, sub->now.point.x, sub->now.point.f);
+    double h = FIRST_STEP * lengths_size(&nlp->lengths, j, x), near, far;
+    for (int k = 0; k < MAX_LENGTHENINGS && 2 * h < larger(left, right); k++, h *= STEP_GROWTH) {
+        double move = (x + (right >= left ? h : -h)) - x;
+        Eval code = objective_at(sub, j, move, &near);
+        if (!code) code = objective_at(sub, j, 2 * move, &far);
+        if (code) return code;
+        double bend = (far - near) - (near - f);
+        if (fabs(bend) > CLEAR_BEND * DBL_EPSILON * (fabs(f) + fabs(far))) {
+            fit->curvature[j] = bend / (move * move);
+            break;
+        }
+    }
+    return EVAL_OK;
+}
+
+static Eval evaluate_nearby(Fit *fit) {
+    Subproblem *sub = fit->sub;
+    Nlp *nlp = sub->nlp;
+    for (int j = 0; j < nlp->n; j++) {
+        double x = sub->now.point.x[j],
+               move = FIRST_STEP * lengths_size(&nlp->lengths, j, x) * (3 + random_at(7, j)) / 4;
+        sub->trial.x[j] =
+            clamp(x + move > nlp->upper[j] ? x - move : x + move, nlp->lower[j], nlp->upper[j]);
+    }
+    Eval code = nlp_values_for_derivatives(nlp, &sub->trial);
+    if (!code) code = nlp_derivatives_into(nlp, &sub->trial, &fit->nearby);
+    fit->has_nearby = !code;
+    return code;
+}
+
+static int may_use_hessian(const Subproblem *sub) {
+    const Problem *problem = sub->nlp->problem;
+    return (problem->blocks->function.hessian || problem->lagrangian_hessian) &&
+           sub->options->inner != INNER_SPG;
+}
+
+/* The first Newton step will ask for the same Hessian, and find it at hand. */
+static Eval read_curvatures(Fit *fit) {
+    Subproblem *sub = fit->sub;
+    Curvature *curvature = &sub->newton.curvature;
+    if (subproblem_require_newton(sub) ||
+        curvature_evaluate(curvature, &sub->now.point, sub->now.y))
+        return EVAL_HALTED;
+    const Assembly *hessian =
+        sub->nlp->problem->lagrangian_hessian ? &curvature->total : &curvature->objective;
+    for (int j = 0; j < sub->nlp->n; j++) fit->curvature[j] = sparse_diagonal(&hessian->matrix, j);
+    return EVAL_OK;
+}
+
+static int is_linear_in(const Fit *fit, int j) {
+    return fit->has_nearby && fit->nearby.gradient[j] == fit->sub->nlp->derivatives.gradient[j];
+}
+
+static int can_afford_curvatures(const Fit *fit) {
+    const Nlp *nlp = fit->sub->nlp;
+    int count = 0;
+    for (int j = 0; j < nlp->problem->n; j++) count += !is_linear_in(fit, j);
+    return !equilibration_is_large(nlp) || count <= SMALL_ORDER;
+}
+
+static Eval measure_curvatures(Fit *fit) {
+    Subproblem *sub = fit->sub;
+    const Nlp *nlp = sub->nlp;
+    vector_copy(nlp->n, sub->now.point.x, sub->trial.x);
+    for (int j = 0; j < nlp->problem->n; j++)
+        if (!is_linear_in(fit, j) && measure_curvature(fit, j) == EVAL_HALTED) return EVAL_HALTED;
+    return EVAL_OK;
+}
+
+/* Each round has better clues than the last, and is dearer. */
+static void fit_units(Fit *fit, double *units) {
+    const Nlp *nlp = fit->sub->nlp;
+    int has_hessian = may_use_hessian(fit->sub);
+    if (!fit_levels(fit, 0)) return;
+    int looks_nearby = !has_hessian || nlp->differences.needed || equilibration_is_large(nlp);
+    if (looks_nearby && (evaluate_nearby(fit) == EVAL_HALTED || !fit_levels(fit, 0))) return;
+    if (!has_hessian && !can_afford_curvatures(fit)) return;
+    if ((has_hessian ? read_curvatures(fit) : measure_curvatures(fit)) || !fit_levels(fit, 1))
+        return;
+    for (int j = 0; j < nlp->n; j++) units[j] = exp(fit->levels[j]);
+}
+
+Eval equilibration_fit(Subproblem *sub, double *units) {
+    const Nlp *nlp = sub->nlp;
+    vector_fill(nlp->n, 0, units);
+    /* Slopes alone say nothing of units. */
+    if (equilibration_is_large(nlp) && !nlp->m && !may_use_hessian(sub)) return EVAL_OK;
+    size_t total = (size_t)nlp->n + nlp->m + EXTRA_ROWS;
+    Pool pool = {NULL, 0};
+    Fit fit = {.sub = sub, .curvature = pool_doubles(&pool, nlp->n)};
+    fit.clues = pool_take(
+        &pool, sparse_count(&nlp->derivatives.jacobian.matrix) + (size_t)EXTRA_ROWS * nlp->n,
+        sizeof *fit.clues);
+    fit.levels = pool_doubles(&pool, total);
+    fit.sums = pool_doubles(&pool, total);
+    fit.weights = pool_doubles(&pool, total);
+    if (!derivatives_create(&fit.nearby, &pool, nlp))
+        watch_out_of_memory(sub->watch, "the scaling");
+    else
+        fit_units(&fit, units);
+    assembly_free(&fit.nearby.jacobian);
+    pool_free(&pool);
+    return sub->watch->halted ? EVAL_HALTED : EVAL_OK;
+}

@@ -1,0 +1,33 @@
+#include "scaling/lengths.h"
+
+/* A start below this is what rounding leaves of zero. */
+static const double ROUNDED_ZERO = 8 * DBL_EPSILON;
+/* A box this many times wider than a variable's reach stands for no bounds. */
+static const double WIDEST_BOX = 1e12;
+
+double lengths_given(const Nlp *nlp, int j) {
+    const Problem *problem = nlp->problem;
+    return j < problem->n
+               ? problem_option_entry(problem, ARRAY_X_SCALE, j, nlp->gate.options->x_scale)
+               : 0;
+}
+
+void lengths_reset(Nlp *nlp, const double *x0) {
+    const Problem *problem = nlp->problem;
+    Lengths *lengths = &nlp->lengths;
+    for (int j = 0; j < problem->n; j++) {
+        double given = lengths_given(nlp, j);
+        double start = fabs(clamp(x0[j], problem->lower[j], problem->upper[j]));
+        double usual = smaller(given > 0 ? given : 1, problem->upper[j] - problem->lower[j]);
+        lengths->usual[j] = usual;
+        lengths->least[j] =
+            given > 0 || start < ROUNDED_ZERO * usual ? usual : smaller(start, usual);
+    }
+    vector_fill(nlp->n - problem->n, 1, lengths->least + problem->n);
+    vector_fill(nlp->n - problem->n, 1, lengths->usual + problem->n);
+}
+
+double lengths_range(const Nlp *nlp, int j, double x) {
+    double reach = lengths_reach(&nlp->lengths, j, x), width = nlp->upper[j] - nlp->lower[j];
+    return width > reach && width < WIDEST_BOX * reach ? width : reach;
+}

@@ -1,0 +1,14 @@
+/* Sets the Lengths of base/scales.h. */
+#ifndef CAL_LENGTHS_H
+#define CAL_LENGTHS_H
+
+#include "nlp/nlp.h"
+
+/* For a solve from x0. Variables beyond those of the problem get 1. */
+void lengths_reset(Nlp *nlp, const double *x0);
+/* The user's x_scale for variable j, or 0. */
+double lengths_given(const Nlp *nlp, int j);
+/* How far variable j could plausibly move from the value x: across its box, or by its reach. */
+double lengths_range(const Nlp *nlp, int j, double x);
+
+#endif

@@ -1,0 +1,64 @@
+#include "strategy/violation.h"
+
+#include "verdict/infeasibility.h"
+#include "verdict/measure.h"
+#include "verdict/restoration.h"
+
+/* To minimize the violation alone, the objective's unit grows by this factor, so that it plays no
+ * part. */
+static const double OBJECTIVE_DISCOUNT = 1e20, VIOLATION_TOLERANCE = 1e-9;
+enum { VIOLATION_ROUNDS = 4, MAX_ROUNDS = 8 };
+
+void violation_minimize(Outer *outer, int plain) {
+    Subproblem *sub = &outer->sub;
+    const Residuals *r = &sub->now.residuals;
+    if (outer_use_inner(outer, solver_on_boundary(outer->inner.solver))) return;
+    units_choose(sub, UNIT_SLOPES);
+    double largest = vector_max_norm(sub->nlp->m, sub->units.c);
+    sub->units.f *= OBJECTIVE_DISCOUNT;
+    sub->projection_step = 1 / sub->units.f;
+    for (int i = 0; i < sub->nlp->m; i++) {
+        if (plain) sub->units.c[i] = largest;
+        sub->now.y[i] = sub->penalty.shift[i] = 0;
+        sub->penalty.rho[i] = sub->units.f / (sub->units.c[i] * sub->units.c[i]);
+    }
+    outer_forget_curvature(outer);
+    outer_restart_inner(outer);
+    sub->goal.is_relative = 0;
+    sub->goal.runaway = HUGE_VAL;
+    sub->goal.iteration_limit = sub->options->max_inner_iterations / 2;
+    measure_iterate(sub, DERIVE_Z);
+    for (int round = 0; round < VIOLATION_ROUNDS && r->verdict < VERDICT_FEASIBLE; round++) {
+        double before = r->infeasibility;
+        sub->goal.tolerance = VIOLATION_TOLERANCE * before;
+        if (sub->watch->halted || outer->inner.solver->solve(outer->inner.self) == INNER_HALTED ||
+            r->infeasibility > PROGRESS_RATIO * before)
+            return;
+    }
+}
+
+/* Returns whether it ends at a least violation that is not zero. A small gradient does not show
+ * that, so a Gauss-Newton step of any length gets its chance. */
+static int reaches_least(Outer *outer, int plain) {
+    Subproblem *sub = &outer->sub;
+    for (int round = 0; round < MAX_ROUNDS; round++) {
+        violation_minimize(outer, plain);
+        if (sub->watch->halted || sub->lowest.filled || challenge_require(&outer->judge.challenge))
+            return 0;
+        if (plain || !restoration_gauss_newton(&outer->judge.challenge.probe))
+            return infeasibility_is_stationary(sub);
+    }
+    return 0;
+}
+
+Status violation_examine(Outer *outer) {
+    Subproblem *sub = &outer->sub;
+    if (snapshot_restore(sub, &sub->best)) return sub->watch->status;
+    /* The evidence comes with the rows at one scale, and the answer in the user's units. */
+    int is_least = reaches_least(outer, 0);
+    if (!sub->watch->halted && !sub->lowest.filled) reaches_least(outer, 1);
+    if (sub->watch->halted) return sub->watch->status;
+    if (!is_least || sub->lowest.filled) return STATUS_STALLED;
+    snapshot_store(sub, &sub->best);
+    return STATUS_INFEASIBLE;
+}

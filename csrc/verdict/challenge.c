@@ -1,0 +1,350 @@
+#include "verdict/challenge.h"
+
+#include "scaling/lengths.h"
+#include "verdict/kink.h"
+#include "verdict/measure.h"
+#include "verdict/stopping.h"
+
+/* The regularization of Newton's step starts at the rounding of the Hessian, and grows by this. */
+static const double LEAST_DELTA = 1e-13, DELTA_GROWTH = 100;
+/* A gain counts from this many times the noise. */
+static const double CLEAR_GAIN = 8;
+/* An objective that tends to zero is lower by all of its value at every step. This ends that. */
+static const double NEGLIGIBLE_GAIN = 1e-60;
+/* Two metrics within this factor of each other lead the same way. */
+static const double SIMILAR_METRICS = 100;
+/* A variable is soft below this share of the largest stiffness, and then counts as this much
+ * longer. */
+static const double SOFT_SHARE = 1e-5, SOFT_LENGTHENING = 1e6;
+/* Noise is below this share of f. */
+static const double NOISY_SHARE = 1e-3;
+/* A Hessian from differences explains no slope above this share of f. */
+static const double STEEP_SHARE = 0.1;
+enum { REFITS = 2 };
+
+Eval challenge_require(Challenge *c) {
+    Subproblem *sub = c->sub;
+    double **vectors[] = {&c->direction, &c->force,         &c->product,
+                          &c->base,      &c->base_gradient, &c->stiffness};
+    if (c->direction) return EVAL_OK;
+    for (size_t k = 0; k < sizeof vectors / sizeof *vectors; k++)
+        *vectors[k] = pool_doubles(&c->pool, sub->nlp->n);
+    face_create(&c->face, &c->pool, sub);
+    probe_create(&c->probe, &c->pool, &c->face);
+    return derivatives_create(&c->nearby, &c->pool, sub->nlp)
+               ? EVAL_OK
+               : watch_out_of_memory(sub->watch, "the test of the solution");
+}
+
+void challenge_free(Challenge *c) {
+    assembly_free(&c->nearby.jacobian);
+    pool_free(&c->pool);
+}
+
+/* Near a minimum the gain is about the square of the move. So at a stationary point, a move below
+ * the root of the tolerance gains less than the tolerance of what f varies along that line. */
+static void set_thresholds(Challenge *c) {
+    const Subproblem *sub = c->sub;
+    Probe *probe = &c->probe;
+    double tolerance = sub->options->tol_optimality;
+
+    probe->noise = subproblem_noise(sub);
+    probe->least_gain = tolerance * objective_size(sub->nlp, &sub->now.point) +
+                        CLEAR_GAIN * probe->noise + NEGLIGIBLE_GAIN;
+    probe->least_move =
+        sub->now.residuals.verdict >= VERDICT_STATIONARY ? sqrt(tolerance) : tolerance;
+}
+
+/* How long each variable is taken to be: as it could be, as it seems, as it is, or the longer the
+ * less its slope responds to a move. */
+typedef enum { METRIC_RANGE, METRIC_SIZE, METRIC_VALUE, METRIC_SOFTNESS } Metric;
+
+static double length_in(const Subproblem *sub, Metric metric, int j) {
+    double x = sub->now.point.x[j];
+    double length = metric == METRIC_RANGE ? lengths_range(sub->nlp, j, x)
+                    : metric == METRIC_VALUE
+                        ? larger(fabs(x), DBL_EPSILON * sub->nlp->lengths.usual[j])
+                        : lengths_size(&sub->nlp->lengths, j, x);
+    return length > 0 ? length : 1;
+}
+
+/* A variable that merely starts near zero grows, up to its reach, until its curvature matters. */
+static void even_out_curvature(Challenge *c) {
+    const Subproblem *sub = c->sub;
+    const Sparse *hessian = sub->newton.curvature.hessian.matrix;
+    double *length = c->face.units.x, largest = 0;
+    for (int j = 0; j < sub->nlp->n; j++)
+        if (!c->face.held[j])
+            largest = larger(fabs(sparse_diagonal(hessian, j)) * length[j] * length[j], largest);
+    for (int j = 0; j < sub->nlp->n; j++) {
+        double reach = lengths_reach(&sub->nlp->lengths, j, sub->now.point.x[j]),
+               own = fabs(sparse_diagonal(hessian, j));
+        if (length[j] < reach && own > 0) length[j] = clamp(sqrt(largest / own), length[j], reach);
+    }
+}
+
+static int is_soft(const Challenge *c, int j, double stiffest) {
+    return !c->face.held[j] && c->stiffness[j] < SOFT_SHARE * stiffest;
+}
+
+static int has_soft_variables(const Challenge *c) {
+    double stiffest = vector_max_norm(c->sub->nlp->n, c->stiffness);
+    for (int j = 0; j < c->sub->nlp->n; j++)
+        if (is_soft(c, j, stiffest)) return 1;
+    return 0;
+}
+
+static void choose_face(Challenge *c, Metric metric) {
+    face_choose(&c->face);
+    for (int j = 0; j < c->sub->nlp->n; j++) c->face.units.x[j] = length_in(c->sub, metric, j);
+    if (metric == METRIC_SIZE && c->has_hessian) even_out_curvature(c);
+    double stiffest = vector_max_norm(c->sub->nlp->n, c->stiffness);
+    for (int j = 0; metric == METRIC_SOFTNESS && j < c->sub->nlp->n; j++)
+        if (is_soft(c, j, stiffest)) c->face.units.x[j] *= SOFT_LENGTHENING;
+}
+
+static int metrics_differ(const Challenge *c) {
+    double least = HUGE_VAL, largest = 0;
+    for (int j = 0; j < c->sub->nlp->n; j++) {
+        if (c->face.held[j]) continue;
+        double ratio = length_in(c->sub, METRIC_RANGE, j) / length_in(c->sub, METRIC_VALUE, j);
+        least = smaller(ratio, least);
+        largest = larger(ratio, largest);
+    }
+    return largest > SIMILAR_METRICS * least;
+}
+
+/* With the least regularization from `delta` on that works. */
+static int factor(Face *face, double delta) {
+    for (; delta < FACE_PROJECTION && !face->sub->watch->halted; delta *= DELTA_GROWTH) {
+        if (face_factor(face, delta)) return 1;
+        if (kkt_is_iterative(face->sub->newton.kkt)) break;
+    }
+    return face_factor(face, FACE_PROJECTION);
+}
+
+/* Sets `direction` to the step down the Lagrangian along the face, which gains the limits that
+ * would block it at once. Returns its slope: 0 if there is no step, and nothing finite on failure.
+ */
+static double find_descent(Challenge *c, double delta) {
+    const Iterate *now = &c->sub->now;
+    Face *face = &c->face;
+    int n = c->sub->nlp->n;
+    for (int j = 0; j < n; j++) c->force[j] = -(now->gradient[j] + now->z[j]);
+    for (int k = 1, is_solved = 0; !is_solved; k++) {
+        if (!factor(face, delta)) return NAN;
+        while (!face_solve(face, c->force, NULL))
+            if (face->delta >= FACE_PROJECTION || !factor(face, DELTA_GROWTH * face->delta))
+                return NAN;
+        delta = face->delta;
+        double first = probe_first_step(&c->probe, face->d);
+        is_solved = k == MAX_FACES || first == HUGE_VAL || face_is_rigid(face, c->force) ||
+                    !face_hold_blockers(face, first);
+    }
+    vector_copy(n, face->d, c->direction);
+    return face_is_rigid(face, c->force) ? 0 : -vector_dot(n, c->force, c->direction);
+}
+
+static double slope_across_range(const Challenge *c, double slope) {
+    double speed = 0;
+    for (int j = 0; j < c->sub->nlp->n; j++)
+        if (c->direction[j] != 0)
+            speed = larger(fabs(c->direction[j]) /
+                               lengths_range(c->sub->nlp, j, c->sub->now.point.x[j]),
+                           speed);
+    return speed > 0 ? fabs(slope) / speed : 0;
+}
+
+/* Whether the slope is below the root of the gain that counts, on the scale of f. */
+static int slope_is_slight(const Challenge *c) {
+    const Subproblem *sub = c->sub;
+    double tolerance = sub->options->tol_optimality, scale = c->scale;
+    return sub->now.residuals.slope <= scale * sqrt(larger(tolerance, c->probe.least_gain / scale));
+}
+
+/* With `must_explain`, a slope that gains nothing has to be one that curvature defeats. */
+static ChallengeOutcome probe_descent(Challenge *c, Metric metric, double delta, int must_explain) {
+    choose_face(c, metric);
+    double slope = find_descent(c, delta);
+    if (!isfinite(slope)) return must_explain ? CHALLENGE_UNDECIDED : CHALLENGE_UPHELD;
+    /* Limits without a multiplier explain no slope. */
+    if (must_explain && (slope == 0 || c->face.has_blockers) && !slope_is_slight(c))
+        return CHALLENGE_UNDECIDED;
+    if (slope_across_range(c, slope) <= c->probe.noise) return CHALLENGE_UPHELD;
+    if (probe_line(&c->probe, c->direction, 1, metric != METRIC_VALUE)) return CHALLENGE_REFUTED;
+    return !must_explain || probe_is_smooth(&c->probe, c->direction) ? CHALLENGE_UPHELD
+                                                                     : CHALLENGE_UNDECIDED;
+}
+
+/* The largest slope of the Lagrangian, over the size of its variable. No error bar excuses any of
+ * it. */
+static double raw_slope(const Subproblem *sub) {
+    double slope = 0;
+    for (int j = 0; j < sub->nlp->n; j++)
+        slope = larger(fabs(sub->now.gradient[j] + sub->now.z[j]) * length_in(sub, METRIC_SIZE, j),
+                       slope);
+    return slope;
+}
+
+/* Whether probes that found nothing settle a point that is not stationary. Without Newton's step, a
+ * valley could hide a gain from them. It can even so where the curvature comes from huge
+ * multipliers, or is so large that the error of its differences covers the valley. And a kink
+ * passes for both noise and curvature. */
+static int probes_suffice(Challenge *c, int is_newton) {
+    Subproblem *sub = c->sub;
+    const Residuals *r = &sub->now.residuals;
+    double scale = c->scale;
+    double slight = sqrt(sub->options->tol_optimality) * scale;
+    int is_coarse = sub->newton.curvature.source != SOURCE_EXACT && r->slope > STEEP_SHARE * scale;
+    if (!slope_is_slight(c) && (!is_newton || is_coarse || r->multiplier_size > HUGE_MULTIPLIER))
+        return 0;
+    return raw_slope(sub) <= slight || kink_find(sub) < 0;
+}
+
+static ChallengeOutcome run_probes(Challenge *c) {
+    Subproblem *sub = c->sub;
+    int is_stationary = sub->now.residuals.verdict >= VERDICT_STATIONARY, is_newton = 0;
+    int must_explain = sub->now.residuals.verdict < VERDICT_CONVERGED;
+    ChallengeOutcome outcome = CHALLENGE_UPHELD;
+    c->probe.gain = 0;
+    vector_fill(sub->nlp->n, 0, c->stiffness);
+    if (c->has_hessian) {
+        outcome = probe_descent(c, METRIC_SIZE, LEAST_DELTA, must_explain);
+        is_newton = c->face.delta < FACE_PROJECTION;
+    }
+    int is_settled = is_newton && is_stationary && sub->newton.curvature.source == SOURCE_EXACT;
+    if (outcome == CHALLENGE_UPHELD && !is_settled)
+        outcome = probe_descent(c, METRIC_RANGE, FACE_PROJECTION, 0);
+    if (outcome == CHALLENGE_UPHELD && !is_settled && (must_explain || metrics_differ(c)))
+        outcome = probe_descent(c, METRIC_VALUE, FACE_PROJECTION, must_explain);
+    if (outcome != CHALLENGE_UPHELD) return outcome;
+    if (!is_stationary && !probes_suffice(c, is_newton)) return CHALLENGE_UNDECIDED;
+    if (!is_settled || c->face.has_blockers || !c->face.is_factored) {
+        choose_face(c, METRIC_SIZE);
+        if (!factor(&c->face, is_newton ? LEAST_DELTA : FACE_PROJECTION)) return CHALLENGE_UPHELD;
+    }
+    if (challenge_concavity(c)) return CHALLENGE_REFUTED;
+    /* A stiff variable ends a probe before a far longer one has moved enough to gain. */
+    return !is_settled && has_soft_variables(c)
+               ? probe_descent(c, METRIC_SOFTNESS, FACE_PROJECTION, 0)
+               : CHALLENGE_UPHELD;
+}
+
+/* Evaluates the Hessian if the face needs one. Returns whether it is the true one. */
+static int prepare_hessian(Subproblem *sub) {
+    Curvature *curvature = &sub->newton.curvature;
+    if (!subproblem_has_curvature(sub) ||
+        curvature_evaluate(curvature, &sub->now.point, sub->now.y))
+        return 0;
+    return curvature_is_measured(curvature) && !curvature->has_gaps;
+}
+
+/* Whether the multipliers of limits that are not reached account for a fair share of `scale`. */
+static int has_wide_gap(const Subproblem *sub, double scale) {
+    return sub->now.residuals.gap > sqrt(sub->options->tol_complementarity) * scale;
+}
+
+/* Probes hold a limit that has a multiplier, and so miss what closing its slack would gain. And
+ * multipliers that cancel each other can raise the rounding until it covers any gain. */
+static int multipliers_hide_gain(const Challenge *c) {
+    const Subproblem *sub = c->sub;
+    return has_wide_gap(sub, c->scale) ||
+           subproblem_rounding(sub) > sqrt(sub->options->tol_optimality) * c->scale;
+}
+
+/* Only the face's limits keep their multipliers, and those become the ones of least squares. The
+ * others would excuse a slope, and wrong ones would pass for rounding. */
+static Eval refit_multipliers(Challenge *c) {
+    Subproblem *sub = c->sub;
+    const Nlp *nlp = sub->nlp;
+    Face *face = &c->face;
+    double *y = sub->now.y;
+    choose_face(c, METRIC_SIZE);
+    if (!face_factor(face, FACE_PROJECTION) || !face->is_tangent) return EVAL_OK;
+    for (int round = 0; round < REFITS; round++) {
+        for (int i = 0; i < nlp->m; i++) y[i] *= face->held[nlp->n + i];
+        for (int j = 0; j < nlp->n; j++) c->force[j] = -nlp->derivatives.gradient[j];
+        for (int i = 0; i < nlp->m; i++)
+            sparse_add_row(&nlp->derivatives.jacobian.matrix, i, -y[i], c->force);
+        if (!face_solve(face, c->force, NULL)) break;
+        for (int i = 0; i < nlp->m; i++) {
+            double fitted = y[i] + face->d[nlp->n + i];
+            y[i] = nlp->row_lower[i] == nlp->row_upper[i] || fitted * y[i] > 0 ? fitted : 0;
+        }
+    }
+    vector_copy(nlp->n, nlp->derivatives.gradient, c->force);
+    sparse_add_transposed(&nlp->derivatives.jacobian.matrix, y, c->force);
+    for (int j = 0; j < nlp->n; j++)
+        sub->now.z[j] = face->held[j] && sub->now.z[j] * c->force[j] < 0 ? -c->force[j] : 0;
+    return measure_iterate(sub, nlp->project ? DERIVE_Z : KEEP_Z);
+}
+
+/* A small gain, or a rough line, may be noise that no stall has shown yet. Returns whether it is.
+ */
+static int finds_noise(Challenge *c) {
+    Subproblem *sub = c->sub;
+    double gain = c->probe.gain, least_gain = c->probe.least_gain;
+    if (gain > NOISY_SHARE * fabs(sub->now.point.f) ||
+        nlp_measure_noise(sub->nlp, sub->now.point.x))
+        return 0;
+    set_thresholds(c);
+    return c->probe.least_gain > larger(gain, 2 * least_gain);
+}
+
+/* The lowest of many samples may be only the luckiest rounding, so it has to beat the noise, which
+ * cannot be measured inside a lower-level set. */
+static int has_seen_lower(Challenge *c) {
+    Subproblem *sub = c->sub;
+    if (sub->nlp->project || !probe_lowest_sample(&c->probe) ||
+        nlp_measure_noise(sub->nlp, sub->now.point.x))
+        return 0;
+    set_thresholds(c);
+    return c->probe.gain > c->probe.least_gain;
+}
+
+/* A slope that is steep beside a tiny f passes the test as that of an objective that falls to zero.
+ * If it is far too slight for that, under the curvature that the probes have met, the rest of f may
+ * lie in a valley. */
+static int may_hide_valley(const Challenge *c) {
+    const Subproblem *sub = c->sub;
+    double f = fabs(sub->now.point.f), slope = raw_slope(sub);
+    return slope > sqrt(sub->options->tol_optimality) * f &&
+           slope / f * slope < SOFT_SHARE * vector_max_norm(sub->nlp->n, c->stiffness);
+}
+
+/* Returns whether it has replaced secants by a Hessian from differences. */
+static int measure_hessian(Challenge *c) {
+    Subproblem *sub = c->sub;
+    Curvature *curvature = &sub->newton.curvature;
+    if (!subproblem_has_curvature(sub) ||
+        !(curvature_sharpen(curvature, &sub->now.point, (double)sub->iterations) ||
+          curvature_refresh(curvature)))
+        return 0;
+    return c->has_hessian = prepare_hessian(sub);
+}
+
+ChallengeOutcome challenge_run(Challenge *c) {
+    Subproblem *sub = c->sub;
+    const Residuals *r = &sub->now.residuals;
+    if (challenge_require(c)) return CHALLENGE_UNDECIDED;
+    c->has_hessian = prepare_hessian(sub);
+    if (!sub->watch->halted &&
+        (r->verdict < VERDICT_CONVERGED || has_wide_gap(sub, fabs(sub->now.point.f))))
+        refit_multipliers(c);
+    if (sub->watch->halted || r->verdict < VERDICT_COMPLEMENTARY) return CHALLENGE_UNDECIDED;
+    set_thresholds(c);
+    if (r->verdict < VERDICT_CONVERGED) c->scale = objective_scale(sub);
+    ChallengeOutcome outcome = run_probes(c);
+    if (outcome == CHALLENGE_UPHELD && !c->has_hessian && may_hide_valley(c) && measure_hessian(c))
+        outcome = run_probes(c);
+    if (outcome != CHALLENGE_UPHELD && r->verdict >= VERDICT_STATIONARY && finds_noise(c))
+        outcome = run_probes(c);
+    if (outcome == CHALLENGE_UPHELD && has_seen_lower(c)) outcome = CHALLENGE_REFUTED;
+    if (outcome == CHALLENGE_UPHELD && r->verdict < VERDICT_CONVERGED && multipliers_hide_gain(c))
+        outcome = CHALLENGE_UNDECIDED;
+    if (outcome == CHALLENGE_REFUTED) {
+        point_copy(sub->nlp, &c->probe.lower, &sub->trial);
+        if (subproblem_move(sub, NULL)) outcome = CHALLENGE_UNDECIDED;
+    }
+    return sub->watch->halted ? CHALLENGE_UNDECIDED : outcome;
+}

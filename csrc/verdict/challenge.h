@@ -1,0 +1,38 @@
+/* Tries to refute a solution before it is claimed. A slope means nothing without a length, so this
+ * asks the functions themselves how much could still be gained: down the gradient, or along
+ * Newton's step, and along the flattest or most concave direction of the face. */
+#ifndef CAL_CHALLENGE_H
+#define CAL_CHALLENGE_H
+
+#include "verdict/probe.h"
+
+typedef enum {
+    CHALLENGE_UPHELD,
+    CHALLENGE_REFUTED,  /* the iterate has moved to a lower feasible point, and is not measured */
+    CHALLENGE_UNDECIDED /* no gain was found, but the derivatives promise one; or the run halted */
+} ChallengeOutcome;
+
+typedef struct {
+    Subproblem *sub;
+    Pool pool; /* taken at the first use */
+    Face face;
+    Probe probe;
+    int has_hessian;    /* the true one, at the point */
+    double scale;       /* of the objective at the point; set only below VERDICT_CONVERGED */
+    Derivatives nearby; /* for products with a Hessian that is not at hand */
+    double *direction, *force, *product, *base, *base_gradient; /* n each */
+    double *stiffness; /* n: how much each slope changed in the products of challenge_concavity */
+} Challenge;
+
+/* Takes the memory, the first time. */
+Eval challenge_require(Challenge *challenge);
+void challenge_free(Challenge *challenge);
+/* The current iterate must be measured, with a verdict of at least VERDICT_COMPLEMENTARY. Below
+ * VERDICT_STATIONARY, it is upheld only if the probes account for the slope that is left. */
+ChallengeOutcome challenge_run(Challenge *challenge);
+
+/* concavity.c: probes the direction of least curvature that a few conjugate gradient steps find.
+ * Returns whether that gained. The face must be factored. */
+int challenge_concavity(Challenge *challenge);
+
+#endif
