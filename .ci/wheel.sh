@@ -6,4 +6,4 @@ quietly python -m build --outdir "$WORK/dist" "$ROOT"
 quietly auditwheel repair --wheel-dir "$WORK/wheelhouse" "$WORK"/dist/*.whl
 basename "$WORK"/wheelhouse/*.whl | grep manylinux || fail "the wheel is not manylinux"
 libraries=$(python -m zipfile --list "$WORK"/wheelhouse/*.whl | grep -oP '^\S+\.so[.\d]*(?= )')
-! grep -vP '^cal/_\w+\.cpython' <<<"$libraries" || fail "the wheel bundles libraries"
+! grep -vP '^cal/_native/\w+\.cpython' <<<"$libraries" || fail "the wheel bundles libraries"

@@ -28,14 +28,15 @@ __all__ = [
 
 # Modelling tools start the command hundreds of times, and it needs none of these, nor SciPy.
 if not _runs_command():
+    from cal import _core as _core
     from cal import sets
-    from cal._check import DerivativeCheck, DerivativeMismatch, check_derivatives
-    from cal._core import Solver, Subproblem
-    from cal._core import __version__ as __version__
+    from cal._derivatives.check import DerivativeCheck, DerivativeMismatch, check_derivatives
     from cal._include import get_include
-    from cal._minimize import minimize
-    from cal._multistart import Solutions, multistart
-    from cal._nl import read_nl
-    from cal._problem import CardinalityConstraint, ComplementarityConstraint, Problem
-    from cal._result import Result, Status
-    from cal._sensitivity import Sensitivity
+    from cal._native.core import Solver, Subproblem
+    from cal._native.core import __version__ as __version__
+    from cal._problem.nl import read_nl
+    from cal._problem.problem import CardinalityConstraint, ComplementarityConstraint, Problem
+    from cal._results.result import Result, Status
+    from cal._results.sensitivity import Sensitivity
+    from cal._solve.minimize import minimize
+    from cal._solve.multistart import Solutions, multistart

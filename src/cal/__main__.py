@@ -4,7 +4,7 @@ import os
 import signal
 import sys
 
-from cal._command import run
+from cal._native.command import run
 
 
 def _write(text: str, is_error: bool) -> None:

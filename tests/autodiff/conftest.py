@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from cal._autodiff.recording import Recorder
-from cal._models import ROWS, model_functions
-from cal._statement import Rows
+from cal._derivatives.tracer.recording import Recorder
+from cal._problem.models import ROWS, model_functions
+from cal._problem.statement import Rows
 
 # Central differences of order six.
 STEP, WEIGHTS = 2e-3, {1: 3 / 4, 2: -3 / 20, 3: 1 / 60}

@@ -11,7 +11,7 @@ from scipy import special
 from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeWarning, rosen
 
 import cal
-from cal._autodiff import operations
+from cal._derivatives.tracer import operations
 
 TARGET = np.array([1.0, 2.0])
 

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from cal import _core, _options
+from cal._native.core import describe_options
+from cal._solve.options import _ALIASES, _PYTHON_OPTIONS
 
 PAGE = Path(__file__).parents[2] / "docs" / "options.md"
 TABLE = re.compile(r"(<!-- Written by: .*? -->\n)(.*?)(<!-- End of the written table)", re.DOTALL)
@@ -43,7 +44,7 @@ def row(name, kind, default, minimum, maximum, choices, meaning):
 
 
 def table():
-    rows = "".join(row(*option) for option in _core.describe_options())
+    rows = "".join(row(*option) for option in describe_options())
     return f"\n| Option | Default | Values | Meaning |\n|---|---|---|---|\n{rows}\n"
 
 
@@ -53,7 +54,7 @@ def test_table_of_core_options_is_current():
 
 def test_python_options_and_scipy_names_are_listed():
     first_cells = " ".join(re.findall(r"^\| (.*?) \|", PAGE.read_text(encoding="utf-8"), re.M))
-    names = [*_options._PYTHON_OPTIONS, *_options._ALIASES]
+    names = [*_PYTHON_OPTIONS, *_ALIASES]
     assert [name for name in names if f"`{name}`" not in first_cells] == []
 
 

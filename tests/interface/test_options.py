@@ -5,10 +5,10 @@ import pytest
 from scipy.optimize import OptimizeWarning, rosen, rosen_der
 
 import cal
-from cal import _core
-from cal._options import OptionTable
+from cal._native.core import describe_options
+from cal._solve.options import OptionTable
 
-DESCRIPTIONS = _core.describe_options()
+DESCRIPTIONS = describe_options()
 
 
 def core_options(**options):

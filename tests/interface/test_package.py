@@ -28,7 +28,7 @@ def test_only_the_listed_names_are_public():
 
 
 def test_type_information_is_shipped():
-    for name in "py.typed", "_core.pyi", "__init__.pxd":
+    for name in "py.typed", "_native/core.pyi", "__init__.pxd":
         assert (resources.files("cal") / name).is_file()
 
 

@@ -50,7 +50,7 @@ def test_it_prints_the_iterations_and_a_summary(calopt, disc, save):
 def test_a_small_model_needs_neither_numpy_nor_scipy(calopt, disc, save):
     done = calopt(save(disc), python=["-X", "importtime"])
     assert "SOLVED" in done.stdout
-    assert "cal._command" in done.stderr
+    assert "cal._native.command" in done.stderr
     assert not re.search("numpy|scipy", done.stderr)
 
 
@@ -61,7 +61,7 @@ def test_a_large_model_needs_only_the_blas(calopt, model, save):
         save(model(np.zeros(300), objective)), "linear_solver=dense", python=["-Ximporttime"]
     )
     assert "SOLVED" in done.stdout
-    assert "cal._blas" in done.stderr
+    assert "cal._native.blas" in done.stderr
     assert "scipy.optimize" not in done.stderr
 
 

@@ -9,10 +9,10 @@ import numpy as np
 from cal._adapters import ipopt
 from cal._adapters.casadi_models import Buffered, ca, problem_of
 from cal._adapters.ipopt import Vector
-from cal._callback import Observer
-from cal._core import Solver
-from cal._result import Result, Status
-from cal._statement import Limits
+from cal._native.core import Solver
+from cal._problem.statement import Limits
+from cal._results.result import Result, Status
+from cal._scipy.callback import Observer
 
 _OUTPUTS = "x", "f", "g", "lam_x", "lam_g", "lam_p"
 _UNIFIED = {

@@ -9,10 +9,10 @@ from scipy.optimize import NonlinearConstraint
 
 from cal._adapters.ipopt import IpoptOptions, Vector
 from cal._adapters.oracle import Oracle, Structure
-from cal._core import _Graph, _operations, _Trace
-from cal._diagnostics import Untraceable
-from cal._models import OBJECTIVE, ROWS, model_functions
-from cal._problem import Problem
+from cal._native.core import _Graph, _operations, _Trace
+from cal._native.errors import Untraceable
+from cal._problem.models import OBJECTIVE, ROWS, model_functions
+from cal._problem.problem import Problem
 
 try:
     import casadi as ca

@@ -6,9 +6,9 @@ import numpy as np
 
 from cal._adapters import ipopt
 from cal._adapters.cyipopt import oracle_of
-from cal._core import Solver, __version__
-from cal._result import Status
-from cal._statement import Limits
+from cal._native.core import Solver, __version__
+from cal._problem.statement import Limits
+from cal._results.result import Status
 
 try:
     from cvxpy import settings

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from cal._adapters import ipopt
 from cal._adapters.ipopt import Vector
 from cal._adapters.oracle import EvaluationError, Oracle, Structure
-from cal._callback import Observer
-from cal._core import Solver
-from cal._result import Result
-from cal._statement import Limits
+from cal._native.core import Solver
+from cal._problem.statement import Limits
+from cal._results.result import Result
+from cal._scipy.callback import Observer
 
 CyIpoptEvaluationError = EvaluationError
 

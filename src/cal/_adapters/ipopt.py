@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cal._core import _read_ipopt_options
-from cal._result import Result, Status
+from cal._native.core import _read_ipopt_options
+from cal._results.result import Result, Status
 
 Vector = NDArray[np.float64]
 

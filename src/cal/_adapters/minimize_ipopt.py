@@ -12,8 +12,8 @@ from scipy.optimize import OptimizeResult
 from cal._adapters import ipopt
 from cal._adapters.cyipopt import describe
 from cal._adapters.oracle import EvaluationError
-from cal._minimize import minimize
-from cal._statement import Limits, listed, read_bounds, without_none
+from cal._problem.statement import Limits, listed, read_bounds, without_none
+from cal._solve.minimize import minimize
 
 _RENAMED = {"maxiter": "max_iter", "eps": "finite_diff_abs_step"}
 

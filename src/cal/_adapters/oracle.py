@@ -8,8 +8,8 @@ import numpy as np
 from scipy.optimize import NonlinearConstraint
 
 from cal._adapters.ipopt import Vector
-from cal._core import _with_entries
-from cal._problem import AdaptedProblem
+from cal._native.core import _with_entries
+from cal._problem.problem import AdaptedProblem
 
 
 class EvaluationError(ArithmeticError):

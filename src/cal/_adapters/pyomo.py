@@ -4,8 +4,8 @@ import sys
 import time
 from typing import Any
 
-from cal._command import run
-from cal._core import __version__
+from cal._native.command import run
+from cal._native.core import __version__
 
 try:
     import pyomo.environ  # noqa: F401  # registers the writer and the reader

@@ -1,0 +1,157 @@
+"""A function that is written for JAX."""
+
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy import sparse
+
+from cal._derivatives.differentiator import Vector, numbers
+from cal._derivatives.libraries import DENSE_ORDER, LibraryFunction
+from cal._native.errors import Untraceable
+from cal._problem.statement import Rows
+
+# A Jacobian with more entries than this is worth a search for its zeros, and a Hessian is formed
+# if its colouring has at most so many colours.
+_DENSE_ENTRIES, _MOST_COLOURS = 10_000, DENSE_ORDER
+# Compiled code may reorder the operations, and so move a value by this share of its terms,
+# and by the second share of what it was before they cancelled.
+_ROUNDING, _CANCELLATION = 1e-9, 1e-13
+
+
+def _double_precision() -> Any:
+    return jax.enable_x64(True)
+
+
+def _is_input(value: Any) -> bool:
+    return isinstance(value, float | np.ndarray | jax.Array) and jnp.result_type(value).kind == "f"
+
+
+class Function(LibraryFunction):
+    """Float arrays among its args are inputs of the compiled code, and the others constants."""
+
+    def __init__(self, spec: Rows) -> None:
+        super().__init__(spec)
+        self._constants: list[Any] = []
+        self._compiled: dict[str, Any] = {}
+        self._can_compile = True
+        self._sizes: Any = 0.0  # the largest of each row that has been checked
+
+    def call(self, function: Any, *arguments: Any) -> Any:
+        with _double_precision():
+            output = function(jnp.asarray(arguments[0]), *arguments[1:])
+        return jax.tree.map(lambda a: np.asarray(a) if isinstance(a, jax.Array) else a, output)
+
+    def values(self, x: Vector, *args: Any) -> Vector:
+        return np.asarray(self._run("values", lambda: self._rows, args, x))
+
+    def whole_jacobian(self, x: Vector, *args: Any) -> Any:
+        def make() -> Any:
+            m = self.values(x, *args).size
+            is_large = m > 1 and m * x.size > _DENSE_ENTRIES
+            found = self._sparse("jacobian", self._rows, x, _inputs(args)) if is_large else None
+            return found or (jax.jacfwd if m > x.size else jax.jacrev)(self._rows)
+
+        return _matrix(self._run("jacobian", make, args, x))
+
+    def row_sums(self, x: Vector, weights: Any, *args: Any) -> Any:
+        sums = jax.vmap(jax.grad(self._weighted), (None, 0, None))
+        return np.asarray(self._run("row sums", lambda: sums, args, x, weights))
+
+    def whole_hessian(self, x: Vector, weights: Vector, *args: Any) -> Any:
+        def make() -> Any:
+            if x.size <= DENSE_ORDER:
+                return jax.hessian(self._weighted)
+            return self._sparse("hessian", self._weighted, x, weights, _inputs(args))
+
+        return _matrix(self._run("hessian", make, args, x, weights))
+
+    def hessian_product(self, x: Vector, weights: Vector, v: Vector, *args: Any) -> Vector:
+        def product(x: Any, weights: Any, v: Any, inputs: Any) -> Any:
+            return jax.jvp(lambda at: jax.grad(self._weighted)(at, weights, inputs), (x,), (v,))[1]
+
+        return np.asarray(self._run("product", lambda: product, args, x, weights, v))
+
+    def is_input(self, value: Any) -> bool:
+        return _is_input(value)
+
+    def check_compiled(self, points: list[Vector]) -> None:
+        args = self.spec.args
+        for x in points if self._can_compile else ():
+            plain, compiled = (
+                numbers(self.spec, self.call(self.spec.fun, x, *args)),
+                self.values(x, *args),
+            )
+            if plain.shape == compiled.shape:
+                self._sizes = np.fmax(self._sizes, np.abs(plain))
+                terms = np.abs(plain) + abs(self.jacobian(x, *args)) @ abs(x)
+                if not (
+                    np.abs(plain - compiled) > _ROUNDING * terms + _CANCELLATION * self._sizes
+                ).any():
+                    continue
+            raise Untraceable("Compiled, it gives other values. Look for state that changes.")
+
+    def _rows(self, x: Any, inputs: Any) -> Any:
+        args = (
+            c if given is None else given for given, c in zip(inputs, self._constants, strict=True)
+        )
+        output = self.spec.fun(x, *args)
+        values = jnp.ravel(jnp.asarray(output[0] if self.spec.jac is True else output))
+        if values.dtype == bool:
+            raise TypeError(f"{self.spec.name} returned a bool: return a difference")
+        return values.astype(float)
+
+    def _weighted(self, x: Any, weights: Any, inputs: Any) -> Any:
+        return weights @ self._rows(x, inputs)
+
+    def _run(self, name: str, make: Callable[[], Any], args: tuple[Any, ...], *arrays: Any) -> Any:
+        """A function that branches on its values cannot be compiled, and runs as it is."""
+        constants = [None if _is_input(value) else value for value in args]
+        if list(map(id, constants)) != list(map(id, self._constants)):
+            self._constants, self._compiled = constants, {}
+        with _double_precision():
+            if self._can_compile:
+                try:
+                    return self._made(name, make, arrays, args)
+                except (jax.errors.JAXTypeError, jax.errors.JAXIndexError):
+                    self._can_compile, self._compiled = False, {}
+            return self._made(name, make, tuple(map(jnp.asarray, arrays)), args)
+
+    def _made(self, name: str, make: Callable[[], Any], arrays: Any, args: Any) -> Any:
+        if name not in self._compiled:
+            function = make()
+            # JAX would find its old code again under a function that it has seen.
+            compiles = function and self._can_compile
+            self._compiled[name] = (
+                jax.jit(lambda *given: function(*given)) if compiles else function
+            )
+        return self._compiled[name] and self._compiled[name](*arrays, _inputs(args))
+
+    def _sparse(self, kind: str, function: Any, *sample: Any) -> Any:
+        """From asdex. None if that is not installed, cannot read the function, or gains little."""
+        with suppress(Exception), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            import asdex
+
+            def fresh(*given: Any) -> Any:
+                return function(*given)
+
+            colouring = getattr(asdex, f"{kind}_coloring")(fresh, *sample)
+            if kind == "jacobian" or colouring.num_colors <= _MOST_COLOURS:
+                return getattr(asdex, f"{kind}_from_coloring")(fresh, colouring)
+        return None
+
+
+def _inputs(args: tuple[Any, ...]) -> list[Any]:
+    return [value if _is_input(value) else None for value in args]
+
+
+def _matrix(found: Any) -> Any:
+    if not hasattr(found, "indices"):
+        return None if found is None else np.asarray(found)
+    cells = tuple(np.asarray(found.indices).T)
+    return sparse.csr_matrix((np.asarray(found.data), cells), found.shape)

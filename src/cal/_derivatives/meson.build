@@ -1,0 +1,15 @@
+subdir('tracer')
+
+py.install_sources(
+  '__init__.py',
+  'autodiff.py',
+  'check.py',
+  'complex_step.py',
+  'differenced.py',
+  'differentiator.py',
+  'jax_function.py',
+  'libraries.py',
+  'partials.py',
+  'torch_function.py',
+  subdir: 'cal/_derivatives',
+)

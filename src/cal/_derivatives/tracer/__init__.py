@@ -1,0 +1,1 @@
+"""autodiff="numpy": NumPy code, recorded in the core's expression graphs."""

@@ -1,0 +1,186 @@
+"""autodiff="numpy". Functions without branches share one graph, which the core runs by itself."""
+
+from typing import Any
+
+import numpy as np
+
+from cal._derivatives.differentiator import (
+    Differentiator,
+    Region,
+    Vector,
+    numbers,
+    replaced,
+    values_beside,
+)
+from cal._derivatives.tracer.branching import Branching
+from cal._derivatives.tracer.recording import Recorder, Traced, agree, can_be_input, disagreement
+from cal._native.errors import Untraceable
+from cal._problem.models import OBJECTIVE, ROWS, model_functions
+from cal._problem.statement import Rows, Statement
+
+
+class TracingDifferentiator(Differentiator):
+    def __init__(self, kind: str, keeps_rows: bool) -> None:
+        super().__init__(kind, keeps_rows)
+        self._shared: Traced | None = None
+        self._spans: dict[str, tuple[int, int]] = {}  # of its functions: a first row, and a count
+        self._branching: dict[str, Branching] = {}
+        self._frozen: set[str] = set()
+        self._is_fresh = False  # the shared graph was made for this solve
+
+    def standalone(self, statement: Statement, n: int) -> Statement:
+        def change(spec: Rows) -> Rows:
+            region = Region(statement, n) if self._may_roam(statement, spec) else None
+            return (
+                Branching(spec, region, self._frozen).applied(spec) if self._wants(spec) else spec
+            )
+
+        return replaced(statement, change)
+
+    def _is_input(self, spec: Rows, value: Any) -> bool:
+        return spec.name not in self._frozen and can_be_input(value)
+
+    def _differentiated(self, spec: Rows, region: Region | None, x: Vector) -> Rows:
+        branching = Branching(spec, region, self._frozen)
+        if failure := branching.try_out([region.near(x), x] if region else [x]):
+            raise failure
+        if (applied := branching.applied(spec)).hess is None:
+            raise Untraceable("Its Hessian is too large to form.")
+        return applied
+
+    def _build(self, statement: Statement, region: Region, x: Vector) -> None:
+        self._is_fresh = True
+        self._trace(statement, region, x)
+        while wrong := self._disagreeing(statement, [*region.around(x), x]):
+            for spec in wrong:
+                self._give_up(spec, disagreement())
+            self._trace(statement, region, x)
+
+    def _bound(self, statement: Statement, n: int) -> Statement:
+        bound = replaced(statement, self._applied)
+        names = [name for name in self._spans if name != "fun"]
+        if self._shared and names:
+            value, jac, hess = model_functions(self._shared.model, ROWS)
+            bound.shared = Rows(
+                names[0] if len(names) == 1 else "the constraints", value, (), jac, hess
+            )
+        return bound
+
+    def _still_serves(self, statement: Statement, region: Region, x: Vector) -> bool:
+        self._is_fresh = False
+        for spec in statement.functions():
+            if branching := self._branching.get(spec.name):
+                branching.begin(spec, region if self._may_roam(statement, spec) else None)
+        if self._shared and not self._shared.set_args(_args(statement)):
+            return False
+        return not self._disagreeing(statement, [x])
+
+    def _confirm(self, statement: Statement, x: Vector | None) -> bool:
+        """Data that have changed since an earlier solve only call for a new trace."""
+        is_right = True
+        for spec in statement.functions():
+            if branching := self._branching.get(spec.name):
+                is_right &= not branching.failure and (x is None or branching.confirm(x))
+                if branching.failure:
+                    self._give_up(spec, branching.failure)
+        self.has_halted = any(branching.has_halted for branching in self._branching.values())
+        if x is None or not is_right or not self._spans:
+            return is_right
+        wrong = self._disagreeing(statement, [*Region(statement, x.size).around(x), x])
+        for spec in wrong if self._is_fresh else ():
+            self._give_up(spec, disagreement())
+        return not wrong
+
+    def _trace(self, statement: Statement, region: Region, x: Vector) -> None:
+        """Beside x, where the function has not been called, and symmetry decides no branch."""
+        self._shared, self._spans, self._branching = None, {}, {}
+        recorder, beside = Recorder(x.size, self._frozen), region.near(x)
+        outputs: dict[str, list[Any]] = {}
+        plain_rows = {id(c) for c in (statement.objective, *statement.constraints)}
+        for spec in filter(self._wants, statement.functions()):
+            self._check_time()
+            if not self._may_roam(statement, spec):
+                self._branching[spec.name] = Branching(spec, None, self._frozen)
+                continue
+            if not _is_well_formed(spec, spec.fun(x.copy(), *spec.args)):
+                continue
+            try:
+                if id(spec) in plain_rows and _lacks_all(spec):
+                    recording = recorder.record(spec, beside)
+                    if not recording.guards and (spec.name != "fun" or len(recording.outputs) == 1):
+                        outputs[spec.name] = recording.outputs
+                        continue
+                    recorder.discard_last()
+            except Exception as error:
+                self._give_up(spec, error)
+                continue
+            branching = Branching(spec, region, self._frozen)
+            if failure := branching.try_out([beside, x]):
+                self._give_up(spec, failure)
+            else:
+                self._branching[spec.name] = branching
+        if outputs:
+            self._share(statement, recorder, outputs)
+
+    def _share(self, statement: Statement, recorder: Recorder, outputs: dict[str, Any]) -> None:
+        blocks = {name: entries for name, entries in outputs.items() if name != "fun"}
+        rows: list[Any] = []
+        spans = {"fun": (0, 1)} if "fun" in outputs else {}
+        for name, entries in blocks.items():
+            spans[name] = len(rows), len(entries)
+            rows += entries
+        names = None
+        if len(blocks) > 1:
+            lines = (f"{name} row {k}" for name in blocks for k in range(spans[name][1]))
+            names = "\n".join(lines).encode()
+        try:
+            self._shared = recorder.finish(outputs.get("fun", [0.0])[0], rows, names=names)
+        except Untraceable as error:
+            for spec in statement.functions():
+                if spec.name in outputs:
+                    self._give_up(spec, error)
+            return
+        self._spans = spans
+        self._shared.set_args(_args(statement))
+
+    def _applied(self, spec: Rows) -> Rows:
+        if spec.name in self._branching:
+            return self._branching[spec.name].applied(spec)
+        if self._shared is None or spec.name not in self._spans:
+            return spec
+        if spec.name != "fun":
+            return spec.changed(span=self._spans[spec.name])
+        value, jac, hess = model_functions(self._shared.model, OBJECTIVE)
+        return Rows("fun", value, (), jac, hess)
+
+    def _disagreeing(self, statement: Statement, points: list[Vector]) -> list[Rows]:
+        specs = [spec for spec in statement.functions() if spec.name in self._spans]
+        wrong: dict[str, Rows] = {}
+        for x in points if self._shared else ():
+            assert self._shared is not None
+            parts = [self._shared.values(part, x) for part in (OBJECTIVE, ROWS)]
+            for spec in specs:
+                self._check_time()
+                first, count = self._spans[spec.name]
+                values, errors = (v[first : first + count] for v in parts[spec.name != "fun"])
+                if not agree(values_beside(spec, x), values, errors):
+                    wrong[spec.name] = spec
+        return list(wrong.values())
+
+
+def _args(statement: Statement) -> dict[str, tuple[Any, ...]]:
+    return {spec.name: spec.args for spec in statement.functions()}
+
+
+def _lacks_all(spec: Rows) -> bool:
+    has_second = spec.hess is not None or spec.hessp is not None
+    return isinstance(spec.jac, str) and not has_second and spec.keep_feasible is None
+
+
+def _is_well_formed(spec: Rows, output: Any) -> bool:
+    """If it is not, the solver will say why."""
+    try:
+        values = np.asarray(next(iter(output)) if spec.jac is True else output)
+        return values.dtype.kind in "fiuO" and numbers(spec, output).size > 0
+    except (TypeError, ValueError):
+        return False

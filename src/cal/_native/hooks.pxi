@@ -1,0 +1,187 @@
+# The hooks of one run: its history, the user's callback, the log, Ctrl-C and the inner solver.
+#
+# From binding.pxi: Binding.
+# From subproblem.pxi: Subproblem, solve_subproblem.
+
+cimport cython
+cimport numpy as cnp
+from cpython.exc cimport PyErr_CheckSignals
+from libc.stdint cimport int64_t
+from libc.stdlib cimport free, realloc
+from libc.string cimport memcpy, memset
+from numpy cimport ndarray
+
+cimport cal as c
+from cal._native.arrays cimport copy_of, doubles, first_nonfinite, sized_array
+
+import threading
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from cal._scipy.callback import Observer, adapt_callback
+from cal._solve.options import Settings
+
+# An entry of Result.history, laid out as HISTORY.
+cdef struct HistoryEntry:
+    int64_t nit
+    double fun, constr_violation, optimality, complementarity, rho
+    int64_t inner_nit, nfev
+    double execution_time
+
+cdef object HISTORY = np.dtype([
+    ("nit", np.int64),
+    ("fun", np.float64),
+    ("constr_violation", np.float64),
+    ("optimality", np.float64),
+    ("complementarity", np.float64),
+    ("rho", np.float64),
+    ("inner_nit", np.int64),
+    ("nfev", np.int64),
+    ("execution_time", np.float64),
+])
+cdef object empty_array = np.empty
+
+# Most runs take fewer outer iterations than this.
+cdef Py_ssize_t FIRST_CAPACITY = 32
+
+
+@cython.final
+@cython.internal
+cdef class Hooks:
+    cdef Binding binding
+    cdef object callback, magical_step, inner
+    cdef list points  # of all the iterations, if they are wanted
+    cdef bint has_callback, keeps_points, out_of_memory
+    cdef bint shows_all  # the callback is an adapter's, and also gets the start and the multipliers
+    cdef int subproblems
+    cdef HistoryEntry *records
+    cdef Py_ssize_t count, capacity
+
+    def __dealloc__(self):
+        free(self.records)
+
+    cdef bint record(self, const c.cal_progress *p) noexcept nogil:
+        cdef void *grown
+        cdef Py_ssize_t room = 2 * self.capacity + FIRST_CAPACITY
+        if self.count == self.capacity:
+            grown = realloc(self.records, room * sizeof(HistoryEntry))
+            if grown == NULL:
+                self.out_of_memory = True
+                return False
+            self.records, self.capacity = <HistoryEntry *>grown, room
+        self.records[self.count] = HistoryEntry(
+            p.iteration, p.f, p.violation, p.optimality, p.complementarity, p.rho,
+            p.inner_iterations, p.evaluations, p.seconds)
+        self.count += 1
+        return True
+
+    cdef ndarray history(self):
+        cdef ndarray history = empty_array(self.count, HISTORY)
+        if self.count:
+            memcpy(cnp.PyArray_DATA(history), self.records, self.count * sizeof(HistoryEntry))
+        return history
+
+
+cdef int on_progress(const c.cal_progress *progress, void *user) noexcept nogil:
+    if not (<Hooks>user).record(progress):
+        return c.CAL_ABORT
+    if (<Hooks>user).keeps_points or (<Hooks>user).has_callback:
+        return show_progress(progress, user)
+    return c.CAL_OK
+
+
+cdef int show_progress(const c.cal_progress *progress, void *user) noexcept with gil:
+    cdef Hooks hooks = <Hooks>user
+    try:
+        if hooks.keeps_points:
+            hooks.points.append(copy_of(progress.x, hooks.binding.n))
+        if not hooks.has_callback or (progress.iteration == 0 and not hooks.shows_all):
+            return c.CAL_OK
+        state = OptimizeResult(hooks.records[hooks.count - 1])
+        state.update(x=copy_of(progress.x, hooks.binding.n), maxcv=progress.violation)
+        if hooks.shows_all:
+            state.update(y=copy_of(progress.y, hooks.binding.rows),
+                         z=copy_of(progress.z, hooks.binding.n))
+        return c.CAL_ABORT if hooks.callback(state) else c.CAL_OK
+    except StopIteration:
+        return c.CAL_ABORT
+    except BaseException as error:
+        return hooks.binding.watch.record(error)
+
+
+cdef int on_log(const char *line, void *user) noexcept with gil:
+    try:
+        print(line.decode(errors="replace"), flush=True)
+        return c.CAL_OK
+    except BaseException as error:
+        return (<Hooks>user).binding.watch.record(error)
+
+
+cdef int on_poll(void *user) noexcept with gil:
+    try:
+        PyErr_CheckSignals()
+        return c.CAL_OK
+    except BaseException as error:
+        return (<Hooks>user).binding.watch.record(error)
+
+
+cdef int on_magical_step(const double *x, double *proposal, void *user) noexcept with gil:
+    cdef Hooks hooks = <Hooks>user
+    cdef ndarray point
+    try:
+        output = hooks.magical_step(copy_of(x, hooks.binding.n))
+        if output is not None:
+            point = sized_array(output, hooks.binding.n, "the output of magical_step")
+            if first_nonfinite(point) < 0:
+                memcpy(proposal, doubles(point), hooks.binding.n * sizeof(double))
+        return c.CAL_OK
+    except BaseException as error:
+        return hooks.binding.watch.record(error)
+
+
+cdef int on_inner(c.cal_subproblem *core, double *x, double tolerance,
+                  void *user) noexcept with gil:
+    cdef Hooks hooks = <Hooks>user
+    cdef Subproblem subproblem
+    try:
+        subproblem = Subproblem.__new__(Subproblem)
+        subproblem.core, subproblem.binding = core, hooks.binding
+        subproblem.tolerance, subproblem.iteration = tolerance, hooks.subproblems
+        hooks.subproblems += 1
+        return solve_subproblem(hooks.inner, subproblem, x)
+    except BaseException as error:
+        return hooks.binding.watch.record(error)
+
+
+cdef Hooks new_hooks(Binding binding, settings, callback, bint holds_gil):
+    """Points the binding's hooks at a new run."""
+    cdef Hooks hooks = Hooks.__new__(Hooks)
+    cdef c.cal_hooks table
+    memset(&table, 0, sizeof(table))
+    table.size, table.user, table.progress = sizeof(table), <void *>hooks, on_progress
+    hooks.binding = binding
+    # Signals reach only the main thread, so no other needs the GIL to look for them.
+    if holds_gil or threading.current_thread() is threading.main_thread():
+        table.poll = on_poll
+    hooks.shows_all = type(callback) is Observer
+    if hooks.shows_all:
+        hooks.callback, hooks.has_callback = callback.show, True
+    elif callback is not None:
+        hooks.callback, hooks.has_callback = adapt_callback(callback, settings.method), True
+    if settings.return_all:
+        hooks.points, hooks.keeps_points = [], True
+    if settings.disp:
+        table.log = on_log
+    if settings.magical_step is not None:
+        hooks.magical_step, table.magical_step = settings.magical_step, on_magical_step
+    if settings.inner is not None:
+        hooks.inner, table.inner = settings.new_inner_solver(), on_inner
+        table.derivative_free = settings.derivative_free
+    binding.check(c.cal_set_hooks(binding.solver, &table))
+    return hooks
+
+
+cdef Hooks watch_for_signals(Binding binding):
+    """For a call other than a run, which holds the GIL. The result must outlive it."""
+    return new_hooks(binding, Settings({}), None, True)

@@ -1,0 +1,1 @@
+"""What the user states: a problem, its rows and bounds, updates, names and .nl models."""

@@ -1,0 +1,10 @@
+py.install_sources(
+  '__init__.py',
+  'models.py',
+  'names.py',
+  'nl.py',
+  'problem.py',
+  'statement.py',
+  'update.py',
+  subdir: 'cal/_problem',
+)

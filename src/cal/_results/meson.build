@@ -1,0 +1,7 @@
+py.install_sources(
+  '__init__.py',
+  'display.py',
+  'result.py',
+  'sensitivity.py',
+  subdir: 'cal/_results',
+)

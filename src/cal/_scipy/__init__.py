@@ -1,0 +1,1 @@
+"""The conventions of SciPy's methods: their names, result fields and callbacks."""
