@@ -32,7 +32,7 @@ if not _runs_command():
     from cal import sets
     from cal._derivatives.check import DerivativeCheck, DerivativeMismatch, check_derivatives
     from cal._include import get_include
-    from cal._native.core import Solver, Subproblem
+    from cal._native.core import Subproblem
     from cal._native.core import __version__ as __version__
     from cal._problem.nl import read_nl
     from cal._problem.problem import CardinalityConstraint, ComplementarityConstraint, Problem
@@ -40,3 +40,4 @@ if not _runs_command():
     from cal._results.sensitivity import Sensitivity
     from cal._solve.minimize import minimize
     from cal._solve.multistart import Solutions, multistart
+    from cal._solve.solver import Solver

@@ -8,15 +8,16 @@ import sys
 from pkgutil import resolve_name
 
 from cal._derivatives.check import DerivativeMismatch, check_derivatives
-from cal._native.core import _C_API, Solver, Subproblem, _Model, _ModelFunction
+from cal._native.core import _C_API, Subproblem, _Model, _ModelFunction
 from cal._native.errors import Untraceable
 from cal._native.sets import Ball, Box, Polygons, Product, Set, Simplex
+from cal._problem.bounds import Limits
 from cal._problem.nl import NlProblem, read_nl
 from cal._problem.problem import AdaptedProblem
-from cal._problem.statement import Limits
 from cal._scipy.inverse import InverseOperator
 from cal._solve.minimize import minimize
 from cal._solve.multistart import multistart
+from cal._solve.solver import Solver
 
 __all__ = [
     "_C_API",

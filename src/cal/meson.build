@@ -23,6 +23,7 @@ py.install_sources(
   '_core.py',
   '_include.py',
   '_startup.py',
+  '_types.py',
   '_warnings.py',
   'casadi.py',
   'cvxpy.py',

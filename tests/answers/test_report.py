@@ -166,5 +166,6 @@ def test_the_picture_has_the_history():
 def test_help_describes_the_statuses_and_the_solver():
     assert "keeps falling along a ray" in pydoc.render_doc(cal.Status)
     assert all(f"{s.name} : {s.value}" in cal.Status.__doc__ for s in cal.Status)
-    assert str(inspect.signature(cal.Solver)) == "(problem, **options)"
+    parameters = inspect.signature(cal.Solver).parameters.values()
+    assert [str(p.replace(annotation=p.empty)) for p in parameters] == ["problem", "**options"]
     assert "wrt" in inspect.signature(cal.Solver.sensitivity).parameters

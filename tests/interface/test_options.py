@@ -6,13 +6,13 @@ from scipy.optimize import OptimizeWarning, rosen, rosen_der
 
 import cal
 from cal._native.core import describe_options
-from cal._solve.options import OptionTable
+from cal._solve.options import read_options
 
 DESCRIPTIONS = describe_options()
 
 
 def core_options(**options):
-    return OptionTable(DESCRIPTIONS).read(options).core
+    return read_options(options).core
 
 
 def test_stating_every_default_changes_nothing(sphere):

@@ -162,3 +162,30 @@ def test_solves_leak_no_python_objects(sphere):
         assert traced_after(300) - before < 300 * 16
     finally:
         tracemalloc.stop()
+
+
+def test_a_subclass_may_use_any_names():
+    class Named(cal.Solver):
+        def __init__(self, problem):
+            self._problem = self._runner = self._options = "mine"
+            super().__init__(problem, maxiter=0)
+
+    solver = Named(cal.Problem(rosen))
+    assert solver.solve([2, 2]).status is cal.Status.ITERATION_LIMIT
+    assert solver._problem == solver._runner == solver._options == "mine"
+
+
+@pytest.mark.parametrize("name", ["problem", "maxiter"])
+def test_a_solver_takes_no_assignment(name):
+    with pytest.raises(AttributeError):
+        setattr(cal.Solver(cal.Problem(rosen)), name, None)
+
+
+def test_a_solver_is_initialized_exactly_once():
+    solver = cal.Solver.__new__(cal.Solver)
+    solver.cancel()
+    with pytest.raises(RuntimeError, match="has no problem"):
+        solver.solve([0, 0])
+    solver.__init__(cal.Problem(rosen))
+    with pytest.raises(RuntimeError, match="already has a problem"):
+        solver.__init__(cal.Problem(rosen))

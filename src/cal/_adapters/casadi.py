@@ -5,14 +5,17 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.optimize import OptimizeResult
 
 from cal._adapters import ipopt
 from cal._adapters.casadi_models import Buffered, ca, problem_of
-from cal._adapters.ipopt import Vector
-from cal._native.core import Solver
-from cal._problem.statement import Limits
+from cal._problem.bounds import Limits
 from cal._results.result import Result, Status
-from cal._scipy.callback import Observer
+from cal._solve.run import Observer
+from cal._solve.solver import Solver
+from cal._types import (
+    Vector,
+)
 
 _OUTPUTS = "x", "f", "g", "lam_x", "lam_g", "lam_p"
 _UNIFIED = {
@@ -133,7 +136,7 @@ class NlpSolver:
         self._solver.update(bounds=bounds, limits=limits)
         self._set_parameters(p)
         warm = ipopt.warm_start(x, y, z, self._last) if self._options.uses_duals else None
-        observer: Any = self._callback and Observer(lambda state: self._show(state, p))
+        observer = self._callback and Observer(lambda state: self._show(state, p))
         self._last = result = self._solver.solve(x, warm, observer)
         g, y = (result.constr[0], result.v[0]) if m else (np.empty(0), np.empty(0))
         return self._outputs(result.x, p, result.fun, g, y, result.z)
@@ -146,7 +149,7 @@ class NlpSolver:
         values = x, np.array([sign * f]), g, sign * z, sign * y, by_p
         return dict(zip(_OUTPUTS, values, strict=True))
 
-    def _show(self, state: Any, p: Vector) -> bool:
+    def _show(self, state: OptimizeResult, p: Vector) -> bool:
         g = self._nlp(state.x, p)[1].full().ravel()
         outputs = self._outputs(state.x, p, state.fun, g, state.y, state.z)
         callback: Any = self._callback

@@ -5,14 +5,19 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import NonlinearConstraint
 
-from cal._adapters.ipopt import IpoptOptions, Vector
+from cal._adapters.ipopt import IpoptOptions
 from cal._adapters.oracle import Oracle, Structure
-from cal._native.core import _Graph, _operations, _Trace
+from cal._native.core import _Graph, _Model, _Trace, graph_operations
 from cal._native.errors import Untraceable
 from cal._problem.models import OBJECTIVE, ROWS, model_functions
 from cal._problem.problem import Problem
+from cal._types import (
+    UserFunction,
+    Vector,
+)
 
 try:
     import casadi as ca
@@ -22,7 +27,7 @@ except ImportError as error:
 __all__ = ["Buffered", "ca", "problem_of"]
 
 _MOST_OPERANDS = 500_000_000
-_OP = _operations()
+_OP = graph_operations()
 _SAME = {
     "ADD": "add", "MUL": "multiply", "DIV": "divide", "POW": "power", "CONSTPOW": "power",
     "SQ": "square", "FABS": "absolute", "FMIN": "minimum", "FMAX": "maximum", "LT": "less",
@@ -32,7 +37,7 @@ _SAME = {
     **{f.upper(): f for f in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "sqrt", "exp", "log")},
     **{f.upper(): f for f in ("expm1", "log1p", "erf", "floor", "ceil", "fmod")},
 }  # fmt: skip
-_COMPOSED: dict[str, Callable[..., Any]] = {
+_COMPOSED: dict[str, UserFunction] = {
     "ASSIGN": lambda a: a,
     "NEG": lambda a: -a,
     "SUB": lambda a, b: a - b,
@@ -62,7 +67,7 @@ class Buffered:
             self._buffer.set_arg(k, array.data)
         self._buffer.set_res(0, self._output.data)
 
-    def __call__(self, *values: Any) -> Vector:
+    def __call__(self, *values: ArrayLike) -> Vector:
         for array, value in zip(self._inputs, values, strict=True):
             array[:] = value
         self._run()
@@ -83,7 +88,7 @@ def problem_of(nlp: Any, options: IpoptOptions) -> tuple[Problem, Callable[[Vect
     return problem, model.set_parameters
 
 
-def _on_graph(nlp: Any, sign: float) -> Any:
+def _on_graph(nlp: Any, sign: float) -> _Model:
     n, count = nlp.nnz_in(0), nlp.nnz_in(1)
     graph = _Graph(n, _MOST_OPERANDS)
     first = graph.add_parameters(count)

@@ -6,9 +6,13 @@ import numpy as np
 
 from cal._adapters import ipopt
 from cal._adapters.cyipopt import oracle_of
-from cal._native.core import Solver, __version__
-from cal._problem.statement import Limits
+from cal._native.core import __version__
+from cal._problem.bounds import Limits
 from cal._results.result import Status
+from cal._solve.solver import Solver
+from cal._types import (
+    Options,
+)
 
 try:
     from cvxpy import settings
@@ -38,20 +42,25 @@ class Cal(NLPsolver):
     def import_solver(self) -> None:
         """It has been imported, or this class would not exist."""
 
-    def cite(self, data: Any) -> str:
+    def cite(self, data: object) -> str:
         return f"@misc{{cal,\n  title = {{cal}},\n  note = {{Version {__version__}}},\n}}\n"
 
     def solve_via_data(
-        self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
+        self,
+        data: Any,
+        warm_start: bool,
+        verbose: bool,
+        solver_opts: Options | None,
+        solver_cache: dict[object, Oracles] | None = None,
     ) -> dict[str, Any]:
         options = ipopt.read_options({"disp": verbose, **(solver_opts or {})})
         oracles = _oracles(data["problem"], options.uses_hessian, solver_cache)
         bounds = Limits(ipopt.limit(data["lb"]), ipopt.limit(data["ub"]))
-        oracle = oracle_of(oracles, bounds.lb.size, data["cl"].size, options)
+        oracle = oracle_of(oracles, np.size(bounds.lb), data["cl"].size, options)
         problem = oracle.problem(bounds, (data["cl"], data["cu"]))
         return {"result": Solver(problem, **options.for_solver()).solve(data["x0"])}
 
-    def invert(self, solution: dict[str, Any], inverse_data: Any) -> Any:
+    def invert(self, solution: dict[str, Any], inverse_data: Any) -> Solution:
         result = solution["result"]
         status = _STATUSES.get(result.status, settings.USER_LIMIT)
         extra = {key: solution[key] for key in ("result", _BEST_OF) if key in solution}
@@ -70,7 +79,7 @@ class Cal(NLPsolver):
         return Solution(status, result.fun + inverse_data.offset, values, {}, facts)
 
 
-def _oracles(problem: Any, uses_hessian: bool, cache: Any) -> Any:
+def _oracles(problem: Any, uses_hessian: bool, cache: dict[object, Oracles] | None) -> Oracles:
     """CVXPY gives a cache to a problem that it may solve again."""
     key = _NAME, uses_hessian
     cache = {} if cache is None else cache

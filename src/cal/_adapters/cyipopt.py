@@ -1,20 +1,25 @@
 """cyipopt's class Problem."""
 
 from operator import index
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
 
 from cal._adapters import ipopt
-from cal._adapters.ipopt import Vector
 from cal._adapters.oracle import EvaluationError, Oracle, Structure
-from cal._native.core import Solver
-from cal._problem.statement import Limits
+from cal._problem.bounds import Limits
 from cal._results.result import Result
-from cal._scipy.callback import Observer
+from cal._solve.run import Observer
+from cal._solve.solver import Solver
+from cal._types import (
+    Vector,
+)
 
 CyIpoptEvaluationError = EvaluationError
+# Of the objective, the variables and the rows.
+_Scaling: TypeAlias = tuple[float, Vector | None, Vector | None]
 
 
 class Problem:
@@ -44,7 +49,7 @@ class Problem:
         self,
         n: int,
         m: int,
-        problem_obj: Any = None,
+        problem_obj: object = None,
         lb: ArrayLike | None = None,
         ub: ArrayLike | None = None,
         cl: ArrayLike | None = None,
@@ -61,11 +66,11 @@ class Problem:
         for name in ("objective", "constraints") if m else ("objective",):
             if not callable(getattr(self.__owner, name, None)):
                 raise ValueError(f"the problem needs a method {name}(x)")
-        self.__options: dict[str, Any] = {}
-        self.__scaling: tuple[float, Vector | None, Vector | None] | None = None
+        self.__options: dict[str, object] = {}
+        self.__scaling: _Scaling | None = None
         self.__run: _Run | None = None
 
-    def add_option(self, name: str | bytes, value: Any) -> None:
+    def add_option(self, name: str | bytes, value: object) -> None:
         """Set an option of Ipopt's or of cal's core. Raises TypeError if there is no such."""
         try:
             ipopt.read_options({name: value})
@@ -91,7 +96,11 @@ class Problem:
     addOption, setProblemScaling = add_option, set_problem_scaling
 
     def solve(
-        self, x: ArrayLike, lagrange: Any = (), zl: Any = (), zu: Any = ()
+        self,
+        x: ArrayLike,
+        lagrange: ArrayLike | None = (),
+        zl: ArrayLike | None = (),
+        zu: ArrayLike | None = (),
     ) -> tuple[Vector, dict[str, Any]]:
         """Solve from `x`, and from the multipliers of an earlier ``info`` if they are given.
 
@@ -131,7 +140,12 @@ class _Run:
     """A solver for one set of options."""
 
     def __init__(
-        self, owner: Any, bounds: Limits, limits: Any, given: dict[str, Any], scaling: Any
+        self,
+        owner: object,
+        bounds: Limits,
+        limits: tuple[Vector, Vector],
+        given: dict[str, object],
+        scaling: _Scaling | None,
     ) -> None:
         self.bounds, self.limits = bounds, limits
         self.options = options = ipopt.read_options(given)
@@ -141,24 +155,24 @@ class _Run:
             options.sign *= -1 if objective < 0 else 1
             scales = [None if s is None else 1 / np.abs(s) for s in (objective, rows)]
             keywords |= {} if variables is None else {"x_scale": 1 / np.abs(variables)}
-        self.oracle = oracle_of(owner, bounds.lb.size, limits[0].size, options)
+        self.oracle = oracle_of(owner, np.size(bounds.lb), limits[0].size, options)
         self.solver = Solver(self.oracle.problem(bounds, limits, scales), **keywords)
         self.intermediate = getattr(owner, "intermediate", None)
-        self.state: Any = None
+        self.state: OptimizeResult | None = None
         self.last: Result | None = None
 
     def solve(self, x: Vector, y: Vector, z: Vector) -> Result:
         sign = self.oracle.sign
         warm = ipopt.warm_start(x, sign * y, sign * z, self.last)
         self.oracle.forget()
-        observer: Any = None if self.intermediate is None else Observer(self.show)
+        observer = None if self.intermediate is None else Observer(self.show)
         try:
             self.last = self.solver.solve(x, warm if self.options.uses_duals else None, observer)
         finally:
             self.state = None
         return self.last
 
-    def show(self, state: Any) -> bool:
+    def show(self, state: OptimizeResult) -> bool:
         assert self.intermediate is not None
         step = 0.0 if self.state is None else float(np.abs(state.x - self.state.x).max())
         self.state = state
@@ -175,10 +189,10 @@ class _Run:
         return {"x": x.copy(), "g": g, **_multipliers(self.state.y, self.state.z, self.oracle.sign)}
 
     def violations(self) -> dict[str, Vector] | None:
-        if (now := self.iterate()) is None:
+        if self.state is None or (now := self.iterate()) is None:
             return None
         x, g, y, z = now["x"], now["g"], self.state.y, self.state.z
-        (lb, ub), (cl, cu) = self.bounds, self.limits
+        (lb, ub), (cl, cu) = np.asarray(self.bounds), self.limits
         return {
             "x_L_violation": np.maximum(lb - x, 0),
             "x_U_violation": np.maximum(x - ub, 0),
@@ -190,7 +204,7 @@ class _Run:
         }
 
 
-def oracle_of(owner: Any, n: int, m: int, options: ipopt.IpoptOptions) -> Oracle:
+def oracle_of(owner: object, n: int, m: int, options: ipopt.IpoptOptions) -> Oracle:
     """From an object with cyipopt's callbacks."""
     names = ["objective", "gradient", *(["constraints", "jacobian"] if m else [])]
     names += ["hessian"] if options.uses_hessian else []
@@ -233,6 +247,6 @@ def _vector(values: ArrayLike, size: int, name: str) -> Vector:
     return vector
 
 
-def _limit(values: Any, size: int, name: str, absent: float) -> Vector:
+def _limit(values: ArrayLike | None, size: int, name: str, absent: float) -> Vector:
     vector = np.full(size, absent) if values is None else ipopt.limit(_vector(values, size, name))
     return np.where(np.isnan(vector), absent, vector)

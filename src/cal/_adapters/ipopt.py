@@ -8,15 +8,19 @@ import shlex
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import (
+    Any,
+    NamedTuple,
+)
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
-from cal._native.core import _read_ipopt_options
+from cal._native.core import read_ipopt_options
 from cal._results.result import Result, Status
-
-Vector = NDArray[np.float64]
+from cal._types import (
+    Vector,
+)
 
 INFINITE = 1e19
 
@@ -46,7 +50,7 @@ def ending(result: Result) -> Ending:
 
 @dataclass
 class IpoptOptions:
-    core: dict[str, Any]
+    core: dict[str, float | str]
     is_quiet: bool
     uses_hessian: bool
     uses_scales: bool
@@ -54,7 +58,7 @@ class IpoptOptions:
     ignored: list[str]
     sign: float  # -1 to maximize, which Ipopt is told by a negative obj_scaling_factor
 
-    def for_solver(self) -> dict[str, Any]:
+    def for_solver(self) -> dict[str, object]:
         """The keywords of a `Solver`. Says what it will ignore, unless it is to be quiet."""
         if self.ignored and not self.is_quiet:
             print(f"These options of Ipopt are ignored: {' '.join(self.ignored)}.")
@@ -68,10 +72,10 @@ def read_options(options: Mapping[Any, Any]) -> IpoptOptions:
         if name == "obj_scaling_factor":
             sign, value = -1.0 if value.startswith("-") else 1.0, value.removeprefix("-")
         pairs.append((name, value))
-    return IpoptOptions(**_read_ipopt_options(pairs), sign=sign)
+    return IpoptOptions(**read_ipopt_options(pairs), sign=sign)
 
 
-def text(value: Any) -> str:
+def text(value: object) -> str:
     return value.decode() if isinstance(value, bytes) else str(value)
 
 
@@ -87,7 +91,7 @@ def _as_text(options: Mapping[Any, Any]) -> Iterator[tuple[str, str]]:
             yield from zip(words[::2], words[1::2], strict=True)
 
 
-def limit(values: Any) -> Vector:
+def limit(values: ArrayLike) -> Vector:
     """A new array, in which what Ipopt takes for infinite is so."""
     array = np.array(values, dtype=float)
     np.copysign(np.inf, array, out=array, where=np.abs(array) >= INFINITE)

@@ -1,9 +1,9 @@
 """cyipopt's counterpart of scipy.optimize.minimize."""
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,25 +12,37 @@ from scipy.optimize import OptimizeResult
 from cal._adapters import ipopt
 from cal._adapters.cyipopt import describe
 from cal._adapters.oracle import EvaluationError
-from cal._problem.statement import Limits, listed, read_bounds, without_none
+from cal._problem.bounds import Limits, read_bounds, without_none
+from cal._problem.problem import ConstraintsLike
+from cal._problem.statement import listed
 from cal._solve.minimize import minimize
+from cal._types import (
+    BoundsLike,
+    Function,
+    HessLike,
+    JacLike,
+    Options,
+    UserFunction,
+)
 
 _RENAMED = {"maxiter": "max_iter", "eps": "finite_diff_abs_step"}
 
+_Given = TypeVar("_Given")
+
 
 def minimize_ipopt(
-    fun: Callable[..., Any],
+    fun: UserFunction,
     x0: ArrayLike,
-    args: Any = (),
-    kwargs: Mapping[str, Any] | None = None,
+    args: object = (),
+    kwargs: Options | None = None,
     method: str | None = None,
-    jac: Any = None,
-    hess: Any = None,
-    hessp: Any = None,
-    bounds: Any = None,
-    constraints: Any = (),
+    jac: JacLike = None,
+    hess: HessLike = None,
+    hessp: Function | None = None,
+    bounds: BoundsLike = None,
+    constraints: ConstraintsLike = (),
     tol: float | None = None,
-    callback: Callable[..., Any] | None = None,
+    callback: UserFunction | None = None,
     options: Mapping[Any, Any] | None = None,
 ) -> OptimizeResult:
     """`cal.minimize` with Ipopt's options, and keywords for the functions.
@@ -82,15 +94,17 @@ def minimize_ipopt(
     )
 
 
-def _wrapped(function: Any, kwargs: Any, sign: float = 1.0, is_pair: bool = False) -> Any:
+def _wrapped(
+    function: _Given, kwargs: Options | None, sign: float = 1.0, is_pair: bool = False
+) -> _Given | UserFunction:
     if not callable(function):
         return function
     bound = partial(function, **kwargs or {})
 
-    def signed(output: Any) -> Any:
+    def signed(output: Any) -> object:
         return output if sign > 0 else -(output if hasattr(output, "shape") else np.array(output))
 
-    def call(*arguments: Any) -> Any:
+    def call(*arguments: object) -> object:
         try:
             output = bound(*arguments)
         except EvaluationError:
@@ -100,7 +114,7 @@ def _wrapped(function: Any, kwargs: Any, sign: float = 1.0, is_pair: bool = Fals
     return call
 
 
-def _constraint(given: Any, uses_hessian: bool) -> Any:
+def _constraint(given: Any, uses_hessian: bool) -> object:
     if isinstance(given, Mapping):
         kwargs, is_pair = given.get("kwargs"), given.get("jac") is True
         return {

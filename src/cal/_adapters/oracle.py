@@ -1,15 +1,20 @@
 """A problem from functions in Ipopt's form: entries in fixed structures, and one Hessian."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import NonlinearConstraint
 
-from cal._adapters.ipopt import Vector
-from cal._native.core import _with_entries
+from cal._native.core import Csr, with_entries
+from cal._problem.bounds import Limits
 from cal._problem.problem import AdaptedProblem
+from cal._types import (
+    UserFunction,
+    Vector,
+)
 
 
 class EvaluationError(ArithmeticError):
@@ -19,7 +24,9 @@ class EvaluationError(ArithmeticError):
 class Structure:
     """Where a list of entries goes in a matrix. They may come in any order, and repeats add up."""
 
-    def __init__(self, name: str, rows: Any, columns: Any, shape: tuple[int, int]) -> None:
+    def __init__(
+        self, name: str, rows: ArrayLike, columns: ArrayLike, shape: tuple[int, int]
+    ) -> None:
         rows, columns = (np.ravel(index).astype(np.int64) for index in (rows, columns))
         if rows.size != columns.size:
             raise ValueError(f"{name}structure gives {rows.size} rows and {columns.size} columns")
@@ -33,10 +40,10 @@ class Structure:
         self._indices = (cells % shape[1]).astype(np.intc)
         self._name, self._rows, self._columns, self._width = name, rows, columns, shape[1]
 
-    def weighted_rows(self, entries: Any, weights: Vector) -> Any:
+    def weighted_rows(self, entries: ArrayLike, weights: Vector) -> ArrayLike:
         return np.bincount(self._columns, np.ravel(entries) * weights[self._rows], self._width)
 
-    def filled(self, entries: Any) -> Any:
+    def filled(self, entries: ArrayLike) -> Csr:
         values = np.ravel(entries)
         if values.size != self._places.size:
             raise ValueError(
@@ -44,7 +51,7 @@ class Structure:
                 f"{self._places.size}"
             )
         summed = np.bincount(self._places, values, self._indices.size)
-        return _with_entries(self._indptr, self._indices, summed)
+        return with_entries(self._indptr, self._indices, summed)
 
 
 @dataclass
@@ -53,7 +60,7 @@ class Oracle:
     derivatives, then the Hessian. So each call here makes those before it, if they are missing.
     """
 
-    functions: dict[str, Callable[..., Any]]  # by cyipopt's names; derivatives may be absent
+    functions: dict[str, UserFunction]  # by cyipopt's names; derivatives may be absent
     jacobian_structure: Structure | None
     hessian_structure: Structure | None
     sign: float = 1.0  # of the objective
@@ -66,7 +73,12 @@ class Oracle:
         self._point = b""
         self._called: set[str] = set()
 
-    def problem(self, bounds: Any, limits: tuple[Vector, Vector], scales: Any = ()) -> Any:
+    def problem(
+        self,
+        bounds: Limits | None,
+        limits: tuple[Vector, Vector],
+        scales: Sequence[ArrayLike | None] = (),
+    ) -> AdaptedProblem:
         given = self.functions
         jac = self._jacobian if "jacobian" in given else "2-point"
         return AdaptedProblem(
@@ -78,7 +90,7 @@ class Oracle:
             scales=scales,
         )
 
-    def _call(self, name: str, x: Vector, before: tuple[str, ...] = (), *more: Any) -> Any:
+    def _call(self, name: str, x: Vector, before: tuple[str, ...] = (), *more: object) -> Any:
         """None if there is no value."""
         if (point := x.tobytes()) != self._point:
             self._point, self._called = point, set()
@@ -95,16 +107,16 @@ class Oracle:
         self._called.add(name)
         return output
 
-    def _signed(self, output: Any) -> Any:
+    def _signed(self, output: ArrayLike | None) -> ArrayLike:
         return np.nan if output is None else output if self.sign > 0 else np.negative(output)
 
-    def _objective(self, x: Vector) -> Any:
+    def _objective(self, x: Vector) -> ArrayLike:
         return self._signed(self._call("objective", x))
 
-    def _gradient(self, x: Vector) -> Any:
+    def _gradient(self, x: Vector) -> ArrayLike:
         return self._signed(self._call("gradient", x, ("objective",)))
 
-    def rows(self, x: Vector) -> Any:
+    def rows(self, x: Vector) -> ArrayLike:
         values = self._call("constraints", x)
         return np.nan if values is None else values
 
@@ -118,13 +130,13 @@ class Oracle:
             gradient += self.jacobian_structure.weighted_rows(entries, weights)
         return gradient
 
-    def _jacobian(self, x: Vector) -> Any:
+    def _jacobian(self, x: Vector) -> Csr | float:
         return _matrix(self.jacobian_structure, self._call("jacobian", x, ("constraints",)))
 
-    def _hessian(self, x: Vector, weights: Vector) -> Any:
+    def _hessian(self, x: Vector, weights: Vector) -> Csr | float:
         before = "objective", "constraints", "gradient", "jacobian"
         return _matrix(self.hessian_structure, self._call("hessian", x, before, weights, self.sign))
 
 
-def _matrix(structure: Structure | None, entries: Any) -> Any:
+def _matrix(structure: Structure | None, entries: ArrayLike | None) -> Csr | float:
     return np.nan if structure is None or entries is None else structure.filled(entries)

@@ -2,10 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import (
+    Any,
+    NamedTuple,
+)
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import LowLevelCallable, sparse
 from scipy.sparse.linalg import LinearOperator
 
@@ -13,8 +16,11 @@ from cal._native.arrays import read_box, read_point
 from cal._native.conversions import assemble
 from cal._problem.problem import Problem
 from cal._problem.statement import Rows, Statement
-
-Vector = NDArray[np.float64]
+from cal._types import (
+    Matrix,
+    UserFunction,
+    Vector,
+)
 
 _EPSILON = float(np.finfo(float).eps)
 # Balances truncation and rounding in a formula of second order.
@@ -76,7 +82,7 @@ class DerivativeCheck:
 
 
 def check_derivatives(
-    fun: Problem | Callable[..., Any], x0: ArrayLike, *, rtol: float = 1e-5, **problem: Any
+    fun: Problem | UserFunction, x0: ArrayLike, *, rtol: float = 1e-5, **problem: Any
 ) -> DerivativeCheck:
     """Compare each derivative that a problem gives with finite differences, entry by entry.
 
@@ -125,7 +131,7 @@ def check_derivatives(
     return check
 
 
-def _derivatives(rows: Rows, x: Vector) -> Iterator[tuple[str, Callable[[Vector], Any], Any]]:
+def _derivatives(rows: Rows, x: Vector) -> Iterator[tuple[str, Callable[[Vector], Vector], Matrix]]:
     """Each given derivative at x, with its name and the function whose Jacobian it should be."""
     if any(isinstance(f, LowLevelCallable) for f in (rows.fun, rows.jac, rows.hess, rows.hessp)):
         raise TypeError(f"{rows.name} has a compiled function: only Python's can be checked")
@@ -134,16 +140,16 @@ def _derivatives(rows: Rows, x: Vector) -> Iterator[tuple[str, Callable[[Vector]
     prefix = "" if rows.name == "fun" else f"{rows.name}."
 
     def values(point: Vector) -> Vector:
-        output = rows.fun(point.copy(), *rows.args)
+        output = rows.python_fun(point.copy(), *rows.args)
         return np.array(output[0] if rows.jac is True else output, dtype=float).ravel()
 
     count = values(x).size
 
-    def jacobian(point: Vector) -> Any:
+    def jacobian(point: Vector) -> Matrix:
         if rows.jac is True:
-            output = rows.fun(point.copy(), *rows.args)[1]
+            output = rows.python_fun(point.copy(), *rows.args)[1]
         else:
-            output = rows.jac(point.copy(), *rows.args)
+            output = rows.python_jac(point.copy(), *rows.args)
         return _matrix(output, (count, x.size), f"{prefix}jac")
 
     yield f"{prefix}jac", values, jacobian(x)
@@ -153,15 +159,15 @@ def _derivatives(rows: Rows, x: Vector) -> Iterator[tuple[str, Callable[[Vector]
     if rows.hess is not None:
         name = f"{prefix}hess"
         hessian = rows.hess(x.copy(), *([weights.copy()] if prefix else []), *rows.args)
-    elif rows.hessp is not None:
+    elif (hessp := rows.hessp) is not None:
         name = "hessp"
-        hessian = LinearOperator(square, lambda p: rows.hessp(x.copy(), p, *rows.args), dtype=float)
+        hessian = LinearOperator(square, lambda p: hessp(x.copy(), p, *rows.args), dtype=float)
     else:
         return
     yield name, lambda point: jacobian(point).T @ weights, _matrix(hessian, square, name)
 
 
-def _matrix(value: Any, shape: tuple[int, int], name: str) -> Any:
+def _matrix(value: Any, shape: tuple[int, int], name: str) -> Matrix:
     """A copy, as an array or in CSC form."""
     if isinstance(value, LinearOperator):
         value = assemble(value)
@@ -184,7 +190,7 @@ class _Place:
     rtol: float
 
     def compare(
-        self, name: str, function: Callable[[Vector], Any], derivative: Any
+        self, name: str, function: Callable[[Vector], Vector], derivative: Matrix
     ) -> Iterator[DerivativeMismatch]:
         centre = function(self.x)
         if not np.isfinite(centre).all():
@@ -192,7 +198,7 @@ class _Place:
         for j in np.flatnonzero(self.lower < self.upper).tolist():
             estimate, error = self._estimate(function, centre, j)
             column = derivative[:, j]
-            given = column.toarray().ravel() if sparse.issparse(column) else column
+            given = column if isinstance(column, np.ndarray) else column.toarray().ravel()
             allowed = self.rtol * np.abs(estimate) + _SAFETY * error
             wrong = ~(np.abs(given - estimate) <= allowed) & np.isfinite(allowed)
             for i in np.flatnonzero(wrong).tolist():
@@ -200,7 +206,7 @@ class _Place:
                 yield DerivativeMismatch(name, entry, float(given[i]), float(estimate[i]))
 
     def _estimate(
-        self, function: Callable[[Vector], Any], centre: Vector, j: int
+        self, function: Callable[[Vector], Vector], centre: Vector, j: int
     ) -> tuple[Vector, Vector]:
         """Column j by one-sided differences of second order, and its error from a double step."""
         above, below = self.upper[j] - self.x[j], self.x[j] - self.lower[j]
@@ -208,7 +214,7 @@ class _Place:
         if above < 4 * step:
             step = -step
 
-        def at(multiple: int) -> Any:
+        def at(multiple: int) -> Vector:
             point = self.x.copy()
             point[j] = np.clip(point[j] + multiple * step, self.lower[j], self.upper[j])
             return function(point)

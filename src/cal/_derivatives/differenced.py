@@ -2,21 +2,30 @@
 
 from collections.abc import Callable
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 from scipy.optimize import NonlinearConstraint
 
+from cal._derivatives.complex_step import ComplexStep
 from cal._native import core
 from cal._problem.problem import Problem
 from cal._problem.statement import Statement
+from cal._types import (
+    Array,
+    Box,
+    CoreOptions,
+)
 
-Array = NDArray[np.float64]
-
+# The options that say how derivatives are taken.
+DIFFERENCING = ("finite_diff_rel_step", "finite_diff_abs_step", "x_scale")
 # The steps that are tried on a function that is itself a difference, over the one for plain values.
 _RATIO = 8.0
 _LADDER = _RATIO ** np.arange(-1, 4)
+
+
+def differencing_options(options: CoreOptions) -> CoreOptions:
+    return {name: value for name, value in options.items() if name in DIFFERENCING}
 
 
 class Differenced:
@@ -24,20 +33,21 @@ class Differenced:
 
     def __init__(
         self,
-        function: Callable[[Array], Any],
+        function: Callable[[Array], ArrayLike],
         at: Array,
-        bounds: Any = None,
-        options: dict[str, Any] | None = None,
+        bounds: Box | None = None,
+        options: CoreOptions | None = None,
     ) -> None:
         count = np.size(function(at.copy()))
         rows = NonlinearConstraint(function, -np.inf, np.full(count, np.inf))
         statement = Statement(Problem(lambda _: 0.0, jac=np.zeros_like, constraints=rows))
         statement.bounds = bounds
-        matrix, steps = core._differences_at(statement, options or {}, at)
+        binding = core.bind(statement, options or {}, at, ComplexStep)
+        matrix = core.differentiate(binding, at, at, False)
         self.jacobian: Array = (
             np.full((count, at.size), np.nan) if matrix is None else matrix.toarray()
         )
-        self.steps: Array = np.array(steps)
+        self.steps: Array = np.array(core.difference_steps(binding))
 
 
 def steadiest_slope(

@@ -10,19 +10,24 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import (
+    Any,
+    NamedTuple,
+)
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from cal._native.arrays import read_box
-from cal._native.core import _Halt
+from cal._native.core import Csr, _Halt
 from cal._native.errors import Untraceable
 from cal._problem.statement import Pair, Rows, Statement
+from cal._types import (
+    Matrix,
+    UserFunction,
+    Vector,
+)
 from cal._warnings import warn
-
-Vector = NDArray[np.float64]
 
 # A second point lies this share of each variable's size from the first.
 _NEAR = 1e-3
@@ -65,7 +70,7 @@ class _Fingerprint(NamedTuple):
     """A function's exact values at one point. They change if any data that it reads do."""
 
     x: Vector
-    inputs: dict[int, Any]  # copies of those args that are free to change
+    inputs: dict[int, object]  # copies of those args that are free to change
     values: Vector
 
 
@@ -125,7 +130,7 @@ class Differentiator(ABC):
                 continue
             with suppress(_Halt):
                 if np.isfinite(values_beside(whole, x)).all() and not _is_finite(
-                    whole.jac(x.copy(), *spec.args), x.size
+                    whole.python_jac(x.copy(), *spec.args), x.size
                 ):
                     self._give_up(spec, Untraceable(_UNDEFINED_SLOPE))
         self._report()
@@ -183,7 +188,7 @@ class Differentiator(ABC):
     def _confirm(self, statement: Statement, x: Vector | None) -> bool: ...
 
     @abstractmethod
-    def _is_input(self, spec: Rows, value: Any) -> bool:
+    def _is_input(self, spec: Rows, value: object) -> bool:
         """Whether one of its args may change without harm."""
 
     def _take_fingerprints(self, statement: Statement, region: Region, x: Vector) -> None:
@@ -239,7 +244,9 @@ class Differentiator(ABC):
 
     def _note(self, spec: Rows, error: Exception) -> None:
         cause = str(error) if isinstance(error, Untraceable) else _unexpected(error)
-        self._unreported.setdefault(f"{_place(spec.fun, error)}\n{cause}", []).append(spec.name)
+        self._unreported.setdefault(f"{_place(spec.python_fun, error)}\n{cause}", []).append(
+            spec.name
+        )
 
     def _report(self) -> None:
         unreported, self._unreported = self._unreported, {}
@@ -278,12 +285,12 @@ def numbers(spec: Rows, output: Any) -> Vector:
 def values_beside(spec: Rows, x: Vector) -> Vector:
     """At a point that the run has not asked for, where an error may just mean undefined."""
     with np.errstate(all="ignore"), suppress(ArithmeticError, ValueError):
-        return numbers(spec, spec.fun(x.copy(), *spec.args))
+        return numbers(spec, spec.python_fun(x.copy(), *spec.args))
     return np.array([np.nan])
 
 
-def _is_finite(jacobian: Any, n: int) -> bool:
-    matrix = jacobian.to_scipy(n) if hasattr(jacobian, "to_scipy") else jacobian
+def _is_finite(jacobian: Csr | Matrix | float, n: int) -> bool:
+    matrix: sparse.spmatrix = jacobian.to_scipy(n) if isinstance(jacobian, Csr) else jacobian
     return bool(np.isfinite(matrix.data if sparse.issparse(matrix) else matrix).all())
 
 
@@ -296,7 +303,7 @@ def _unexpected(error: Exception) -> str:
     )
 
 
-def _place(function: Any, error: Exception) -> str:
+def _place(function: UserFunction, error: Exception) -> str:
     """The user's last line before the error, or else the function's first."""
     while isinstance(function, partial):
         function = function.func

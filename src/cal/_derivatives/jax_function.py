@@ -10,10 +10,17 @@ import jax.numpy as jnp
 import numpy as np
 from scipy import sparse
 
-from cal._derivatives.differentiator import Vector, numbers
-from cal._derivatives.libraries import DENSE_ORDER, LibraryFunction
+from cal._derivatives.differentiator import numbers
+from cal._derivatives.library_function import DENSE_ORDER, LibraryFunction
 from cal._native.errors import Untraceable
 from cal._problem.statement import Rows
+from cal._types import (
+    Args,
+    Array,
+    Matrix,
+    UserFunction,
+    Vector,
+)
 
 # A Jacobian with more entries than this is worth a search for its zeros, and a Hessian is formed
 # if its colouring has at most so many colours.
@@ -27,7 +34,7 @@ def _double_precision() -> Any:
     return jax.enable_x64(True)
 
 
-def _is_input(value: Any) -> bool:
+def _is_input(value: object) -> bool:
     return isinstance(value, float | np.ndarray | jax.Array) and jnp.result_type(value).kind == "f"
 
 
@@ -36,20 +43,20 @@ class Function(LibraryFunction):
 
     def __init__(self, spec: Rows) -> None:
         super().__init__(spec)
-        self._constants: list[Any] = []
+        self._constants: list[object] = []
         self._compiled: dict[str, Any] = {}
         self._can_compile = True
-        self._sizes: Any = 0.0  # the largest of each row that has been checked
+        self._sizes: float | Vector = 0.0  # the largest of each row that has been checked
 
-    def call(self, function: Any, *arguments: Any) -> Any:
+    def call(self, function: UserFunction, *arguments: object) -> Any:
         with _double_precision():
             output = function(jnp.asarray(arguments[0]), *arguments[1:])
         return jax.tree.map(lambda a: np.asarray(a) if isinstance(a, jax.Array) else a, output)
 
-    def values(self, x: Vector, *args: Any) -> Vector:
+    def values(self, x: Vector, *args: object) -> Vector:
         return np.asarray(self._run("values", lambda: self._rows, args, x))
 
-    def whole_jacobian(self, x: Vector, *args: Any) -> Any:
+    def whole_jacobian(self, x: Vector, *args: object) -> Matrix:
         def make() -> Any:
             m = self.values(x, *args).size
             is_large = m > 1 and m * x.size > _DENSE_ENTRIES
@@ -58,11 +65,11 @@ class Function(LibraryFunction):
 
         return _matrix(self._run("jacobian", make, args, x))
 
-    def row_sums(self, x: Vector, weights: Any, *args: Any) -> Any:
+    def row_sums(self, x: Vector, weights: Array, *args: object) -> Array:
         sums = jax.vmap(jax.grad(self._weighted), (None, 0, None))
         return np.asarray(self._run("row sums", lambda: sums, args, x, weights))
 
-    def whole_hessian(self, x: Vector, weights: Vector, *args: Any) -> Any:
+    def whole_hessian(self, x: Vector, weights: Vector, *args: object) -> Matrix | None:
         def make() -> Any:
             if x.size <= DENSE_ORDER:
                 return jax.hessian(self._weighted)
@@ -70,20 +77,22 @@ class Function(LibraryFunction):
 
         return _matrix(self._run("hessian", make, args, x, weights))
 
-    def hessian_product(self, x: Vector, weights: Vector, v: Vector, *args: Any) -> Vector:
-        def product(x: Any, weights: Any, v: Any, inputs: Any) -> Any:
+    def hessian_product(self, x: Vector, weights: Vector, v: Vector, *args: object) -> Vector:
+        def product(
+            x: jax.Array, weights: jax.Array, v: jax.Array, inputs: list[object]
+        ) -> jax.Array:
             return jax.jvp(lambda at: jax.grad(self._weighted)(at, weights, inputs), (x,), (v,))[1]
 
         return np.asarray(self._run("product", lambda: product, args, x, weights, v))
 
-    def is_input(self, value: Any) -> bool:
+    def is_input(self, value: object) -> bool:
         return _is_input(value)
 
     def check_compiled(self, points: list[Vector]) -> None:
         args = self.spec.args
         for x in points if self._can_compile else ():
             plain, compiled = (
-                numbers(self.spec, self.call(self.spec.fun, x, *args)),
+                numbers(self.spec, self.call(self.spec.python_fun, x, *args)),
                 self.values(x, *args),
             )
             if plain.shape == compiled.shape:
@@ -95,20 +104,22 @@ class Function(LibraryFunction):
                     continue
             raise Untraceable("Compiled, it gives other values. Look for state that changes.")
 
-    def _rows(self, x: Any, inputs: Any) -> Any:
+    def _rows(self, x: jax.Array, inputs: list[object]) -> jax.Array:
         args = (
             c if given is None else given for given, c in zip(inputs, self._constants, strict=True)
         )
-        output = self.spec.fun(x, *args)
+        output = self.spec.python_fun(x, *args)
         values = jnp.ravel(jnp.asarray(output[0] if self.spec.jac is True else output))
         if values.dtype == bool:
             raise TypeError(f"{self.spec.name} returned a bool: return a difference")
         return values.astype(float)
 
-    def _weighted(self, x: Any, weights: Any, inputs: Any) -> Any:
+    def _weighted(self, x: jax.Array, weights: jax.Array, inputs: list[object]) -> jax.Array:
         return weights @ self._rows(x, inputs)
 
-    def _run(self, name: str, make: Callable[[], Any], args: tuple[Any, ...], *arrays: Any) -> Any:
+    def _run(
+        self, name: str, make: Callable[[], UserFunction | None], args: Args, *arrays: Array
+    ) -> Any:
         """A function that branches on its values cannot be compiled, and runs as it is."""
         constants = [None if _is_input(value) else value for value in args]
         if list(map(id, constants)) != list(map(id, self._constants)):
@@ -121,7 +132,7 @@ class Function(LibraryFunction):
                     self._can_compile, self._compiled = False, {}
             return self._made(name, make, tuple(map(jnp.asarray, arrays)), args)
 
-    def _made(self, name: str, make: Callable[[], Any], arrays: Any, args: Any) -> Any:
+    def _made(self, name: str, make: Callable[[], Any], arrays: Args, args: Args) -> Any:
         if name not in self._compiled:
             function = make()
             # JAX would find its old code again under a function that it has seen.
@@ -131,13 +142,13 @@ class Function(LibraryFunction):
             )
         return self._compiled[name] and self._compiled[name](*arrays, _inputs(args))
 
-    def _sparse(self, kind: str, function: Any, *sample: Any) -> Any:
+    def _sparse(self, kind: str, function: UserFunction, *sample: object) -> Any:
         """From asdex. None if that is not installed, cannot read the function, or gains little."""
         with suppress(Exception), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             import asdex
 
-            def fresh(*given: Any) -> Any:
+            def fresh(*given: object) -> object:
                 return function(*given)
 
             colouring = getattr(asdex, f"{kind}_coloring")(fresh, *sample)
@@ -146,11 +157,11 @@ class Function(LibraryFunction):
         return None
 
 
-def _inputs(args: tuple[Any, ...]) -> list[Any]:
+def _inputs(args: Args) -> list[object]:
     return [value if _is_input(value) else None for value in args]
 
 
-def _matrix(found: Any) -> Any:
+def _matrix(found: Any) -> Matrix | None:
     if not hasattr(found, "indices"):
         return None if found is None else np.asarray(found)
     cells = tuple(np.asarray(found.indices).T)

@@ -9,6 +9,7 @@ py.install_sources(
   'differentiator.py',
   'jax_function.py',
   'libraries.py',
+  'library_function.py',
   'partials.py',
   'torch_function.py',
   subdir: 'cal/_derivatives',

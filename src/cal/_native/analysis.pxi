@@ -1,8 +1,8 @@
 # What the core can say of a point after a run: its KKT matrix, and a diagnosis.
 #
-# From binding.pxi: Binding, Constraint, new_binding.
+# From binding.pxi: Binding, Constraint.
 # From hooks.pxi: watch_for_signals.
-# From result.pxi: stacked_multipliers.
+# From solve.pxi: stacked_multipliers.
 
 cimport cython
 from libc.stdlib cimport calloc, free
@@ -37,7 +37,6 @@ cdef extern from "api/diagnosis.h" nogil:
 
 
 @cython.final
-@cython.internal
 cdef class Kkt:
     """The factored KKT matrix of a result. Rows are in the order of the user's constraints."""
 
@@ -70,13 +69,13 @@ cdef inline double *row_of(ndarray matrix, Py_ssize_t start) noexcept:
     return NULL if matrix is None else doubles(matrix) + start
 
 
-cdef Kkt new_kkt(Binding binding, result):
+def factor_kkt(Binding binding not None, point, v, bound_multipliers):
     cdef Kkt kkt = Kkt.__new__(Kkt)
     cdef Constraint constraint
     cdef c.cal_kkt_info info
-    cdef ndarray x = sized_array(result["x"], binding.n, "result.x")
-    cdef ndarray y = stacked_multipliers(binding, result["v"], "result")
-    cdef ndarray z = sized_array(result["z"], binding.n, "result.z")
+    cdef ndarray x = sized_array(point, binding.n, "result.x")
+    cdef ndarray y = stacked_multipliers(binding, v, "result")
+    cdef ndarray z = sized_array(bound_multipliers, binding.n, "result.z")
     memset(&info, 0, sizeof(info))
     info.size = sizeof(info)
     kkt.binding, kkt.hooks = binding, watch_for_signals(binding)
@@ -108,9 +107,8 @@ cdef list encoded(names, Py_ssize_t count):
     return [name if name is None else str(name).encode(errors="replace") for name in names]
 
 
-def _diagnose(statement, dict options, ndarray x0, dict found, variable_names, row_names):
+def diagnosis(Binding binding not None, ndarray x0, dict found, variable_names, row_names):
     cdef ndarray x = found["x"], z = sized_array(found["z"], length(x), "result.z")
-    cdef Binding binding = new_binding(statement, options, x)
     cdef ndarray y = stacked_multipliers(binding, found["v"], "result")
     cdef list variables = encoded(variable_names, binding.n)
     cdef list rows = encoded(row_names, binding.rows)

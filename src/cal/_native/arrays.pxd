@@ -10,7 +10,7 @@ cdef bint holds(ndarray vector, const double *values) noexcept
 cdef Py_ssize_t first_nonfinite(ndarray array) noexcept
 cdef bint has_bools(value) except -1
 cdef ndarray converted_array(value, what)
-cdef ndarray sized_array(value, Py_ssize_t n, what)
+cpdef ndarray sized_array(value, Py_ssize_t n, what)
 cdef int read_vector(value, double *out, Py_ssize_t n, what) except -1
 cpdef ndarray read_point(value, what)
 cdef tuple read_limits(lower, upper, Py_ssize_t n, name)

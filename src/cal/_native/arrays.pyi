@@ -1,9 +1,8 @@
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-def read_point(value: Any, what: str) -> NDArray[np.float64]: ...
+def sized_array(value: object, n: int, what: str) -> NDArray[np.float64]: ...
+def read_point(value: object, what: str) -> NDArray[np.float64]: ...
 def read_box(
-    bounds: tuple[Any, Any], n: int
+    bounds: tuple[ArrayLike, ArrayLike], n: int
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]: ...

@@ -83,7 +83,7 @@ cdef ndarray converted_array(value, what):
         cnp.NPY_ARRAY_CARRAY_RO | cnp.NPY_ARRAY_FORCECAST | cnp.NPY_ARRAY_ENSUREARRAY)
 
 
-cdef ndarray sized_array(value, Py_ssize_t n, what):
+cpdef ndarray sized_array(value, Py_ssize_t n, what):
     cdef ndarray array = real_array(value, what)
     if length(array) != n:
         raise ValueError(f"{what} must have size {n}, not shape {(<object>array).shape}")

@@ -1,7 +1,7 @@
 # A statement of a problem, built into a cal_solver for one number of variables.
 #
 # From capsule.pxi: create.
-# From function.pxi: Function, linked_function, new_function, set_rows, use_workers.
+# From function.pxi: Function, linked_function, new_function, set_rows, use_foresight.
 # From matrices.pxi: give_matrix.
 # From model.pxi: Link, _ModelFunction, link_lagrangian_hessian, link_variable_scales, new_link,
 #     runs_in_model.
@@ -21,13 +21,11 @@ from cal._native.arrays cimport (
 
 import numpy as np
 
-from cal._derivatives.complex_step import ComplexStep
-from cal._problem.problem import CardinalityConstraint
-from cal._problem.statement import Pair, move_inside
-
 # Up to this size a LinearOperator Hessian is simply multiplied out, which saves asking each hess
 # beforehand what it returns.
 cdef int SMALL_OPERATOR = 32
+# Far enough from a bound to leave a singularity there, and near enough to be the same region.
+cdef double INSIDE = 1e-3
 
 cdef enum ConstraintKind:
     ROWS
@@ -48,14 +46,13 @@ cdef class Constraint:
 
 
 @cython.final
-@cython.internal
 cdef class Binding:
     cdef c.cal_solver *solver
-    cdef int n
+    cdef readonly int n
     cdef Py_ssize_t rows
     cdef Watch watch
     cdef Function objective, shared
-    cdef object lagrangian
+    cdef object lagrangian, new_complex_step
     cdef list functions, constraints
     cdef ndarray lower, upper  # None without bounds
     cdef Projection projection
@@ -74,14 +71,17 @@ cdef class Binding:
         message = c.cal_error_message(self.solver).decode(errors="replace")
         raise (MemoryError if code == c.CAL_ERROR_MEMORY else ValueError)(message)
 
-    cdef int forget(self) except -1:
+    def cancel(self):
+        c.cal_cancel(self.solver)
+
+    def forget(self):
+        """Between solves the user's functions may change."""
         for function in self.functions:
             (<Function>function).forget()
         if self.projection is not None:
             self.projection.point = self.projection.image = None
         if self.objective.core.announce != NULL:
             self.objective.fun.close()
-        return 0
 
     cdef ndarray project(self, ndarray x):
         if self.projection is not None:
@@ -91,7 +91,7 @@ cdef class Binding:
             clip(doubles(x), doubles(self.lower), doubles(self.upper), self.n)
         return x
 
-    cdef bint differences_python(self) noexcept:
+    def differences_python(self):
         cdef Function function
         for function in self.functions:
             if function.core.value == python_value and function.core.jacobian == NULL:
@@ -118,7 +118,7 @@ cdef class Binding:
         if runs_in_model(spec):
             function = linked_function(spec, self.link_for(spec.fun), self.n)
         else:
-            function = new_function(spec, self.n, self.watch)
+            function = new_function(spec, self.n, self.watch, self.new_complex_step)
         self.functions.append(function)
         return function
 
@@ -149,7 +149,7 @@ cdef class Binding:
         return self.check(
             c.cal_set_lagrangian_hessian(self.solver, link_lagrangian_hessian, link.core))
 
-    cdef int update(self, old, new) except -1:
+    def update(self, old, new):
         """Takes the bounds, limits and args in which two statements differ, or else none."""
         cdef Constraint constraint
         cdef Function function
@@ -170,7 +170,6 @@ cdef class Binding:
             for function in self.functions:
                 if function.args:
                     function.set_args(specs[function.spec.name].args)
-        return 0
 
     cdef Py_ssize_t probe_rows(self, Function function) except -1:
         cdef ndarray values = probe_values(function, self.first_point())
@@ -221,10 +220,11 @@ cdef class Binding:
 
     cdef int read_constraint(self, stated) except -1:
         cdef Constraint constraint = Constraint.__new__(Constraint)
-        if type(stated) is Pair:
+        cdef str kind = stated.kind
+        if kind == "pairs":
             constraint.kind = PAIRS
             self.read_pairs(constraint, stated)
-        elif isinstance(stated, CardinalityConstraint):
+        elif kind == "cardinality":
             constraint.kind = CARDINALITY
         else:
             constraint.kind = ROWS
@@ -260,7 +260,7 @@ cdef class Binding:
         constraint.lower = constraint.upper = None
         return 0
 
-    cdef int set_options(self, dict options) except -1:
+    cpdef set_options(self, dict options):
         for name, value in options.items():
             if isinstance(value, str):
                 self.check(c.cal_set_choice(self.solver, name.encode(), value.encode()))
@@ -269,11 +269,16 @@ cdef class Binding:
                 value = sized_array(value, self.n, f"option {name}")
                 self.check(c.cal_set_option_array(self.solver, name.encode(), doubles(value)))
                 continue
-            if name == "maxfev" and isinstance(self.objective.jac, ComplexStep):
+            if name == "maxfev" and self.objective.takes_complex_steps:
                 # The core cannot see the n evaluations that each gradient takes.
                 value = max(1.0, np.floor(value / (self.n + 1)))
             self.check(c.cal_set_option(self.solver, name.encode(), value))
-        return 0
+
+
+cdef ndarray move_inside(x, lower, upper):
+    """A point near x that is off every bound, but for fixed variables."""
+    margin = INSIDE * np.minimum(np.maximum(1.0, np.abs(x)), upper - lower)
+    return np.clip(x, lower + margin, upper - margin)
 
 
 cdef int python_lagrangian(const double *x, double _objective_weight, const double *weights,
@@ -287,10 +292,11 @@ cdef int python_lagrangian(const double *x, double _objective_weight, const doub
         return self.watch.record(error)
 
 
-cdef Binding new_binding(statement, dict options, ndarray x0, workers=None, double deadline=0):
+def bind(statement, dict options not None, ndarray x0 not None, new_complex_step,
+         new_foresight=None, double deadline=0):
     """Raises _Halt if perf_counter passes a `deadline` that is not zero."""
     cdef Binding self = Binding.__new__(Binding)
-    self.n, self.x0 = <int>length(x0), x0
+    self.n, self.x0, self.new_complex_step = <int>length(x0), x0, new_complex_step
     self.watch = Watch.__new__(Watch)
     self.watch.deadline = deadline
     self.functions, self.constraints = [], []
@@ -300,8 +306,8 @@ cdef Binding new_binding(statement, dict options, ndarray x0, workers=None, doub
         self.projection = new_projection(statement.lower_level, self.n, self.watch)
         self.needs_gil = self.projection.run == project_in_python
     self.objective = self.add_function(statement.objective)
-    if workers is not None:
-        use_workers(self.objective, workers)
+    if new_foresight is not None:
+        use_foresight(self.objective, new_foresight)
     set_rows(self.objective, 1)
     if statement.shared is not None:
         self.shared = self.add_function(statement.shared)

@@ -1,6 +1,6 @@
 # Derivatives at one point, outside any run, for the fields of a result that wait to be read.
 #
-# From binding.pxi: Binding, new_binding.
+# From binding.pxi: Binding.
 # From matrices.pxi: copy_of_ints, csr_matrix.
 
 from numpy cimport ndarray
@@ -20,7 +20,7 @@ cdef extern from "api/host.h" nogil:
     double solver_difference_step(const c.cal_solver *, int j)
 
 
-cdef object differentiate(Binding binding, ndarray x0, ndarray x, bint wants_hessian):
+def differentiate(Binding binding not None, ndarray x0, ndarray x, bint wants_hessian):
     """The rows' Jacobian or the lower triangle of the objective's Hessian; None if undefined."""
     cdef const Sparse *a = NULL
     cdef int code = solver_differentiate(binding.solver, doubles(x0), doubles(x), wants_hessian, &a)
@@ -32,16 +32,6 @@ cdef object differentiate(Binding binding, ndarray x0, ndarray x, bint wants_hes
     return csr_matrix((copy_of(a.value, count), indices, indptr), shape=(a.rows, a.columns))
 
 
-def _jacobian_at(statement, options, x0, x):
-    return differentiate(new_binding(statement, options, x), x0, x, False)
-
-
-def _hessian_at(statement, options, x0, x):
-    return differentiate(new_binding(statement, options, x), x0, x, True)
-
-
-def _differences_at(statement, options, x):
-    """The rows' Jacobian or None, and the step of each variable."""
-    cdef Binding binding = new_binding(statement, options, x)
-    matrix = differentiate(binding, x, x, False)
-    return matrix, [solver_difference_step(binding.solver, j) for j in range(binding.n)]
+def difference_steps(Binding binding not None):
+    """The step of each variable, as the last differences have fitted it."""
+    return [solver_difference_step(binding.solver, j) for j in range(binding.n)]

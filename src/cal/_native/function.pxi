@@ -18,9 +18,7 @@ from cal._native.arrays cimport doubles, ints, sized_array
 import numpy as np
 from scipy import LowLevelCallable
 
-from cal._derivatives.complex_step import ComplexStep
 from cal._native.conversions import sparsity_pattern
-from cal._solve.workers import Foresight
 
 
 # A function of a scipy.LowLevelCallable, and its user data.
@@ -52,6 +50,8 @@ cdef class Function:
     cdef bint weighted  # hess takes the weights of the rows
     cdef bint combined  # fun returns the Jacobian too
     cdef long calls
+    cdef object new_complex_step  # makes the jac, if the spec says "cs"
+    cdef bint takes_complex_steps
 
     # What is already known at a point, so that no function is called there again.
     cdef ndarray point, values
@@ -84,15 +84,15 @@ cdef class Function:
         self.calls = 0
         if self.link is not None:
             link_forget(self.link.core)
-        if type(self.jac) is ComplexStep:
+        if self.takes_complex_steps:
             self.jac.calls = 0
 
 
-cdef Function new_function(spec, int n, Watch watch):
+cdef Function new_function(spec, int n, Watch watch, new_complex_step):
     """The function that `spec` states, with its values only: see set_rows."""
     cdef Function self = Function.__new__(Function)
     cdef str name = spec.name
-    self.spec, self.n, self.watch = spec, n, watch
+    self.spec, self.n, self.watch, self.new_complex_step = spec, n, watch, new_complex_step
     self.name = name.encode()
     self.weighted = name != "fun"
     self.core.size = sizeof(c.cal_function)
@@ -127,11 +127,10 @@ cdef Function linked_function(spec, Link link, int n):
     return self
 
 
-cdef int use_workers(Function self, workers) except -1:
-    """Differences of a Python function are then evaluated side by side."""
-    if self.core.value == python_value and isinstance(self.spec.jac, str):
-        self.fun = Foresight(self.fun, self.args, workers)
-        self.core.announce = python_announce
+cdef int use_foresight(Function self, new_foresight) except -1:
+    """The core then announces the points of its differences, before it asks for their values."""
+    self.fun = new_foresight(self.fun, self.args)
+    self.core.announce = python_announce
     return 0
 
 
@@ -173,7 +172,10 @@ cdef int connect_jacobian(Function self) except -1:
         if self.jac != "cs":
             use_differences(self)
             return 0
-        self.jac = ComplexStep(self.fun, self.core.rows, spec.name, self.watch.check)
+        announce = None if self.core.announce == NULL else self.fun.announce
+        self.jac = self.new_complex_step(self.fun, self.core.rows, spec.name, self.watch.check,
+                                         announce)
+        self.takes_complex_steps = True
         if self.pattern is not None:
             csr = read_csr(self.pattern, self.core.rows, self.n, self.jac_output)
             self.jac.use_pattern(self.pattern, colour_columns(csr, self.core.rows, self.n))

@@ -393,7 +393,7 @@ cdef class _Operation:
         return operate(self.op, operands)
 
 
-def _operations():
+def graph_operations():
     """Each by the name of its ufunc."""
     cdef _Operation operation
     cdef dict named = {}
@@ -404,7 +404,7 @@ def _operations():
     return named
 
 
-def _combine(matrix, list items):
+def combine(matrix, list items):
     """A constant CSR matrix, which is well formed, times a vector of scalars and numbers."""
     cdef ndarray indptr = np.ascontiguousarray(matrix.indptr, np.intc)
     cdef ndarray indices = np.ascontiguousarray(matrix.indices, np.intc)

@@ -17,10 +17,6 @@ from cal._native.arrays cimport copy_of, doubles, first_nonfinite, sized_array
 import threading
 
 import numpy as np
-from scipy.optimize import OptimizeResult
-
-from cal._scipy.callback import Observer, adapt_callback
-from cal._solve.options import Settings
 
 # An entry of Result.history, laid out as HISTORY.
 cdef struct HistoryEntry:
@@ -29,7 +25,7 @@ cdef struct HistoryEntry:
     int64_t inner_nit, nfev
     double execution_time
 
-cdef object HISTORY = np.dtype([
+HISTORY = np.dtype([
     ("nit", np.int64),
     ("fun", np.float64),
     ("constr_violation", np.float64),
@@ -50,10 +46,10 @@ cdef Py_ssize_t FIRST_CAPACITY = 32
 @cython.internal
 cdef class Hooks:
     cdef Binding binding
-    cdef object callback, magical_step, inner
+    cdef object show, magical_step, inner
     cdef list points  # of all the iterations, if they are wanted
-    cdef bint has_callback, keeps_points, out_of_memory
-    cdef bint shows_all  # the callback is an adapter's, and also gets the start and the multipliers
+    cdef bint shows, keeps_points, out_of_memory
+    cdef bint shows_all  # `show` also gets the start and the multipliers
     cdef int subproblems
     cdef HistoryEntry *records
     cdef Py_ssize_t count, capacity
@@ -86,7 +82,7 @@ cdef class Hooks:
 cdef int on_progress(const c.cal_progress *progress, void *user) noexcept nogil:
     if not (<Hooks>user).record(progress):
         return c.CAL_ABORT
-    if (<Hooks>user).keeps_points or (<Hooks>user).has_callback:
+    if (<Hooks>user).keeps_points or (<Hooks>user).shows:
         return show_progress(progress, user)
     return c.CAL_OK
 
@@ -96,14 +92,14 @@ cdef int show_progress(const c.cal_progress *progress, void *user) noexcept with
     try:
         if hooks.keeps_points:
             hooks.points.append(copy_of(progress.x, hooks.binding.n))
-        if not hooks.has_callback or (progress.iteration == 0 and not hooks.shows_all):
+        if not hooks.shows or (progress.iteration == 0 and not hooks.shows_all):
             return c.CAL_OK
-        state = OptimizeResult(hooks.records[hooks.count - 1])
+        state = <dict>hooks.records[hooks.count - 1]
         state.update(x=copy_of(progress.x, hooks.binding.n), maxcv=progress.violation)
         if hooks.shows_all:
             state.update(y=copy_of(progress.y, hooks.binding.rows),
                          z=copy_of(progress.z, hooks.binding.n))
-        return c.CAL_ABORT if hooks.callback(state) else c.CAL_OK
+        return c.CAL_ABORT if hooks.show(state) else c.CAL_OK
     except StopIteration:
         return c.CAL_ABORT
     except BaseException as error:
@@ -154,8 +150,8 @@ cdef int on_inner(c.cal_subproblem *core, double *x, double tolerance,
         return hooks.binding.watch.record(error)
 
 
-cdef Hooks new_hooks(Binding binding, settings, callback, bint holds_gil):
-    """Points the binding's hooks at a new run."""
+cdef Hooks new_hooks(Binding binding, wanted, bint holds_gil):
+    """Points the binding's hooks at a new run. `wanted` is a _HookSpec, or None for none."""
     cdef Hooks hooks = Hooks.__new__(Hooks)
     cdef c.cal_hooks table
     memset(&table, 0, sizeof(table))
@@ -164,24 +160,22 @@ cdef Hooks new_hooks(Binding binding, settings, callback, bint holds_gil):
     # Signals reach only the main thread, so no other needs the GIL to look for them.
     if holds_gil or threading.current_thread() is threading.main_thread():
         table.poll = on_poll
-    hooks.shows_all = type(callback) is Observer
-    if hooks.shows_all:
-        hooks.callback, hooks.has_callback = callback.show, True
-    elif callback is not None:
-        hooks.callback, hooks.has_callback = adapt_callback(callback, settings.method), True
-    if settings.return_all:
-        hooks.points, hooks.keeps_points = [], True
-    if settings.disp:
-        table.log = on_log
-    if settings.magical_step is not None:
-        hooks.magical_step, table.magical_step = settings.magical_step, on_magical_step
-    if settings.inner is not None:
-        hooks.inner, table.inner = settings.new_inner_solver(), on_inner
-        table.derivative_free = settings.derivative_free
+    if wanted is not None:
+        hooks.show, hooks.shows_all = wanted.show, wanted.shows_all
+        hooks.shows = hooks.show is not None
+        if wanted.keeps_points:
+            hooks.points, hooks.keeps_points = [], True
+        if wanted.logs:
+            table.log = on_log
+        if wanted.magical_step is not None:
+            hooks.magical_step, table.magical_step = wanted.magical_step, on_magical_step
+        if wanted.inner is not None:
+            hooks.inner, table.inner = wanted.inner, on_inner
+            table.derivative_free = wanted.derivative_free
     binding.check(c.cal_set_hooks(binding.solver, &table))
     return hooks
 
 
 cdef Hooks watch_for_signals(Binding binding):
     """For a call other than a run, which holds the GIL. The result must outlive it."""
-    return new_hooks(binding, Settings({}), None, True)
+    return new_hooks(binding, None, True)

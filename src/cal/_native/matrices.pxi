@@ -48,7 +48,6 @@ cdef int wrong_shape(shape, int rows, int n, what) except -1:
 
 
 @cython.final
-@cython.internal
 cdef class Csr:
     """The arrays of a CSR matrix, long enough for `count` entries. Their contents are unchecked."""
 
@@ -73,7 +72,7 @@ cdef Csr read_csr(matrix, int rows, int n, what):
     return csr
 
 
-def _with_entries(ndarray indptr, ndarray indices, values):
+def with_entries(ndarray indptr, ndarray indices, values):
     """A matrix for the core alone, at a fraction of the cost of one of SciPy's."""
     cdef Csr csr = Csr.__new__(Csr)
     csr.indptr, csr.indices = index_array(indptr, "a pattern"), index_array(indices, "a pattern")
@@ -106,7 +105,7 @@ cdef list colour_columns(Csr pattern, int rows, int n):
         pool_free(&pool)
 
 
-def _colours(pattern):
+def column_colours(pattern):
     """For each column of a CSR pattern, the number of its group."""
     rows, n = pattern.shape
     colours = np.zeros(n, int)

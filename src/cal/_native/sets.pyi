@@ -1,5 +1,5 @@
 from collections.abc import Sequence
-from typing import Any, final
+from typing import final
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -8,7 +8,7 @@ class Set:
     @property
     def size(self) -> int | None: ...
     @property
-    def factor_sizes(self) -> NDArray[np.integer[Any]] | None: ...
+    def factor_sizes(self) -> NDArray[np.intc | np.int_] | None: ...
     def project(self, x: ArrayLike) -> NDArray[np.float64]: ...
 
 @final

@@ -9,7 +9,9 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdlib cimport free, realloc
 from numpy cimport ndarray
 
-from cal._native.arrays cimport clip, doubles, length, read_limits, read_point, real_array, sized_array
+from cal._native.arrays cimport (
+    clip, doubles, length, read_limits, read_point, real_array, sized_array,
+)
 
 import operator
 

@@ -1,5 +1,6 @@
 py.install_sources(
   '__init__.py',
+  'bounds.py',
   'models.py',
   'names.py',
   'nl.py',

@@ -1,11 +1,12 @@
 """The user's names for variables and rows."""
 
-from typing import Any
-
 from cal._problem.statement import Rows, Statement
+from cal._types import (
+    Array,
+)
 
 
-def row_names(statement: Statement, v: list[Any]) -> list[str | None] | None:
+def row_names(statement: Statement, v: list[Array]) -> list[str | None] | None:
     """For every row that has a multiplier in v; None for one, or for all, that have no name."""
     labels = [getattr(constraint, "label", None) for constraint in statement.constraints]
     if statement.row_names is None and not any(labels):
@@ -21,7 +22,7 @@ def row_names(statement: Statement, v: list[Any]) -> list[str | None] | None:
     return names
 
 
-def name_of(statement: Statement, v: list[Any], n: int, k: int) -> str:
+def name_of(statement: Statement, v: list[Array], n: int, k: int) -> str:
     """k counts the n variables, and then the rows."""
     if k < n:
         return statement.variable_names[k] if statement.variable_names else f"x[{k}]"

@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,13 @@ from scipy.optimize import Bounds, NonlinearConstraint
 from cal._native.core import _Model
 from cal._problem.models import OBJECTIVE, ROWS, G, H, model_functions
 from cal._problem.problem import ComplementarityConstraint, Problem
+from cal._types import (
+    ResultFields,
+)
 from cal._warnings import warn
+
+if TYPE_CHECKING:
+    from cal._native.core import _ModelDescription
 
 
 @dataclass(eq=False, kw_only=True, repr=False)
@@ -23,14 +29,17 @@ class NlProblem(Problem):
     variable_names: list[str]
     row_names: list[str]
     maximize: bool
-    _warm_start: dict[str, Any] | None = field(default=None)
+    _warm_start: ResultFields | None = field(default=None)
 
     def __repr__(self) -> str:
         return f"<cal.Problem in {self.x0.size} variables and {len(self.row_names)} rows>"
 
 
 def read_nl(
-    path: str | bytes | os.PathLike[Any], *, relax_integers: bool = False, objective: int | None = 0
+    path: str | bytes | os.PathLike[str] | os.PathLike[bytes],
+    *,
+    relax_integers: bool = False,
+    objective: int | None = 0,
 ) -> NlProblem:
     """Read a problem from an AMPL .nl file, with exact sparse derivatives.
 
@@ -87,17 +96,17 @@ def _optional(name: str) -> bytes | None:
         return None
 
 
-def _problem(model: _Model, found: dict[str, Any]) -> NlProblem:
+def _problem(model: _Model, found: "_ModelDescription") -> NlProblem:
     n, m, pairs = found["x0"].size, found["row_lower"].size, found["pairs"]
     parts = [model_functions(model, part) for part in (OBJECTIVE, ROWS, G, H)]
-    constraints: list[Any] = []
+    constraints: list[NonlinearConstraint | ComplementarityConstraint] = []
     if m:
         value, jac, hess = parts[ROWS]
         limits = found["row_lower"], found["row_upper"]
         constraints.append(NonlinearConstraint(value, *limits, jac, hess))
     if pairs:
-        (g, h), jac, hess = zip(parts[G], parts[H], strict=True)
-        constraints.append(ComplementarityConstraint(g, h, jac, hess, size=pairs))
+        (g, h), jacs, hessians = zip(parts[G], parts[H], strict=True)
+        constraints.append(ComplementarityConstraint(g, h, jacs, hessians, size=pairs))
     warm_start = None
     if found["y0"] is not None:
         v = np.split(found["y0"], [m])[: len(constraints)]

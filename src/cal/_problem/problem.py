@@ -1,65 +1,21 @@
 """The objects with which a user states a problem."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
+from numpy.typing import ArrayLike
+from scipy.optimize import LinearConstraint, NonlinearConstraint
 
-@dataclass(eq=False)
-class Problem:
-    """A nonlinear program, without a start.
-
-    The arguments are those of `minimize`. A problem pickles if its functions do.
-
-    Parameters
-    ----------
-    fun : callable
-        The objective, ``fun(x, *args) -> float``.
-    args : tuple, optional
-        Further arguments of `fun`, `jac`, `hess` and `hessp`.
-    jac, hess, hessp : optional
-        The derivatives of the objective.
-    bounds : Bounds or sequence of (min, max), optional
-        The box.
-    constraints : constraint or sequence of constraints, optional
-        The general constraints.
-    lower_level : optional
-        A set that takes the place of the box.
-    autodiff : {"numpy", "jax", "torch"}, optional
-        Take the derivatives that are not given from the functions' own code.
-
-    See Also
-    --------
-    Solver, multistart, check_derivatives
-    """
-
-    __module__ = "cal"
-
-    fun: Any
-    args: Any = ()
-    jac: Any = None
-    hess: Any = None
-    hessp: Any = None
-    bounds: Any = None
-    constraints: Any = ()
-    lower_level: Any = None
-    autodiff: str | None = field(default=None, kw_only=True)
-
-    def __post_init__(self) -> None:
-        if isinstance(self.bounds, Iterator):
-            self.bounds = list(self.bounds)
-        if isinstance(self.constraints, Iterator):
-            self.constraints = list(self.constraints)
-
-
-@dataclass(eq=False)
-class AdaptedProblem(Problem):
-    """What Ipopt's interfaces have, and SciPy's lacks."""
-
-    # (x, weights of the rows) -> the lower triangle of the Hessian of the Lagrangian
-    lagrangian: Any = None
-    scales: Any = ()  # for the objective and each constraint: its rows' typical sizes, or None
+from cal._types import (
+    BoundsLike,
+    Function,
+    HessLike,
+    JacLike,
+    LowerLevel,
+    Vector,
+)
 
 
 @dataclass(eq=False)
@@ -85,9 +41,9 @@ class ComplementarityConstraint:
 
     __module__ = "cal"
 
-    g: Any
-    h: Any
-    jac: Any = None
+    g: Function
+    h: Function
+    jac: Any = None  # as given, like the attributes of a Problem
     hess: Any = None
     _: KW_ONLY
     size: int | None = None
@@ -124,7 +80,94 @@ class CardinalityConstraint:
         _require_count("k", self.k)
 
 
-def _require_count(name: str, value: Any) -> None:
+# A dict, too, is an iterable.
+ConstraintsLike: TypeAlias = (
+    LinearConstraint
+    | NonlinearConstraint
+    | ComplementarityConstraint
+    | CardinalityConstraint
+    | Iterable[object]
+    | None
+)
+# From x and the weights of the rows, the lower triangle of the Hessian of the Lagrangian.
+Lagrangian: TypeAlias = Callable[[Vector, Vector], object]
+
+
+@dataclass(eq=False)
+class Problem:
+    """A nonlinear program, without a start.
+
+    The arguments are those of `minimize`. A problem pickles if its functions do.
+
+    Parameters
+    ----------
+    fun : callable
+        The objective, ``fun(x, *args) -> float``.
+    args : tuple, optional
+        Further arguments of `fun`, `jac`, `hess` and `hessp`.
+    jac, hess, hessp : optional
+        The derivatives of the objective.
+    bounds : Bounds or sequence of (min, max), optional
+        The box.
+    constraints : constraint or sequence of constraints, optional
+        The general constraints.
+    lower_level : optional
+        A set that takes the place of the box.
+    autodiff : {"numpy", "jax", "torch"}, optional
+        Take the derivatives that are not given from the functions' own code.
+
+    See Also
+    --------
+    Solver, multistart, check_derivatives
+    """
+
+    __module__ = "cal"
+
+    # They stay as they were given, in a form that only their owner knows, so only __init__ has
+    # types. Those of every form would make a type checker refuse `problem.jac(x)`.
+    fun: Any
+    args: Any = ()
+    jac: Any = None
+    hess: Any = None
+    hessp: Any = None
+    bounds: Any = None
+    constraints: Any = ()
+    lower_level: Any = None
+    autodiff: str | None = field(default=None, kw_only=True)
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            fun: Function,
+            args: object = (),
+            jac: JacLike = None,
+            hess: HessLike = None,
+            hessp: Function | None = None,
+            bounds: BoundsLike = None,
+            constraints: ConstraintsLike = (),
+            lower_level: LowerLevel = None,
+            *,
+            autodiff: str | None = None,
+        ) -> None: ...
+
+    def __post_init__(self) -> None:
+        if isinstance(self.bounds, Iterator):
+            self.bounds = list(self.bounds)
+        if isinstance(self.constraints, Iterator):
+            self.constraints = list(self.constraints)
+
+
+@dataclass(eq=False)
+class AdaptedProblem(Problem):
+    """What Ipopt's interfaces have, and SciPy's lacks."""
+
+    lagrangian: Lagrangian | None = None
+    # For the objective and each constraint: its rows' typical sizes, or None.
+    scales: Sequence[ArrayLike | None] = ()
+
+
+def _require_count(name: str, value: object) -> None:
     if not isinstance(value, Integral) or isinstance(value, bool):
         raise TypeError(f"{name} must be an integer, not {value!r}")
     if int(value) < 0:

@@ -1,26 +1,48 @@
 """SciPy's many ways to state a problem, reduced to one. Nothing here depends on the start."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from math import inf
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import (
+    Any,
+    ClassVar,
+    Literal,
+    TypeAlias,
+    cast,
+)
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 from scipy import LowLevelCallable, sparse
 from scipy.optimize import Bounds, HessianUpdateStrategy, LinearConstraint, NonlinearConstraint
 from scipy.sparse.linalg import LinearOperator
 
+from cal._problem.bounds import read_bounds, without_none
 from cal._problem.problem import (
     AdaptedProblem,
     CardinalityConstraint,
     ComplementarityConstraint,
+    ConstraintsLike,
+    Lagrangian,
     Problem,
+)
+from cal._types import (
+    Args,
+    Box,
+    Function,
+    HessLike,
+    JacLike,
+    LowerLevel,
+    MatrixLike,
+    UserFunction,
+    Vector,
 )
 from cal._warnings import warn
 
 _SCHEMES = ("2-point", "3-point", "cs")
+# A function, True if fun returns it too, or one of _SCHEMES.
+Jacobian: TypeAlias = Function | Literal[True] | str
 _SINGLE_CONSTRAINT = (
     dict,
     NonlinearConstraint,
@@ -29,39 +51,42 @@ _SINGLE_CONSTRAINT = (
     CardinalityConstraint,
     Mapping,
 )
-# Far enough from a bound to leave a singularity there, and near enough to be the same region.
-_INSIDE = 1e-3
-
-
-class Limits(NamedTuple):
-    """Bounds, at a fraction of the cost of SciPy's class."""
-
-    lb: Any
-    ub: Any
 
 
 @dataclass(slots=True)
 class Rows:
     """The objective, which is named "fun", or ``lower <= fun(x, *args) <= upper``."""
 
+    kind: ClassVar[Literal["rows"]] = "rows"
+
     name: str
-    fun: Any
-    args: tuple[Any, ...] = ()
-    jac: Any = None  # a function, True if fun returns it too, or one of _SCHEMES
-    hess: Any = None  # a function or None
-    lower: Any = None
-    upper: Any = None
-    hessp: Any = None  # None if there is a hess
-    matrix: Any = None  # takes the place of fun in linear rows
-    sparsity: Any = None
-    relative_step: float | NDArray[np.float64] = 0.0
-    keep_feasible: Any = None  # a flag, or one for each row; None if all are false
-    scales: Any = None  # the typical size of each row
+    fun: Function | None  # None in linear rows
+    args: Args = ()
+    jac: Jacobian | None = None  # likewise
+    hess: Function | None = None
+    lower: ArrayLike = -inf
+    upper: ArrayLike = inf
+    hessp: Function | None = None  # None if there is a hess
+    matrix: MatrixLike | None = None  # takes the place of fun in linear rows
+    sparsity: MatrixLike | None = None
+    relative_step: float | Vector = 0.0
+    keep_feasible: ArrayLike | None = None  # a flag, or one for each row; None if all are false
+    scales: ArrayLike | None = None  # the typical size of each row
     ties: dict[int, int] | None = None  # see ties_of; fixed by the first update
     label: str | None = None  # the user's name for it
     span: tuple[int, int] | None = None  # its first row and their count in Statement.shared
 
-    def changed(self, **changes: Any) -> "Rows":
+    @property
+    def python_fun(self) -> UserFunction:
+        """`fun`, of rows that are known to be neither linear nor compiled."""
+        return cast(UserFunction, self.fun)
+
+    @property
+    def python_jac(self) -> UserFunction:
+        """`jac`, where it is known to be a function in Python."""
+        return cast(UserFunction, self.jac)
+
+    def changed(self, **changes: object) -> "Rows":
         rows = Rows(*_ROWS_FIELDS(self))
         for name, value in changes.items():
             setattr(rows, name, value)
@@ -75,9 +100,17 @@ _ROWS_FIELDS = attrgetter(*(field.name for field in fields(Rows)))
 class Pair:
     """The two sides of a complementarity constraint."""
 
+    kind: ClassVar[Literal["pairs"]] = "pairs"
+
     g: Rows
     h: Rows
     size: int | None
+
+
+class Cardinality:
+    """The place of a cardinality constraint, which has no rows. See Statement.cardinality."""
+
+    kind: ClassVar[Literal["cardinality"]] = "cardinality"
 
 
 class Statement:
@@ -104,20 +137,21 @@ class Statement:
             _check_lower_level(self.lower_level, self.bounds)
         self.cardinality: int | None = None
         self.keeps_rows = False  # whether any asks for it
-        self.constraints: list[Rows | Pair | CardinalityConstraint] = []
+        self.constraints: list[Rows | Pair | Cardinality] = []
         for i, constraint in enumerate(listed(problem.constraints)):
             if isinstance(constraint, CardinalityConstraint):
                 if self.cardinality is None or constraint.k < self.cardinality:
                     self.cardinality = constraint.k
-                self.constraints.append(constraint)
+                self.constraints.append(Cardinality())
             else:
                 rows = _read_constraint(constraint, f"constraints[{i}]")
                 self.keeps_rows |= isinstance(rows, Rows) and rows.keep_feasible is not None
                 self.constraints.append(rows)
-        self.variable_names: Any = getattr(problem, "variable_names", None)
-        self.row_names: Any = getattr(problem, "row_names", None)  # of the first constraint
+        self.variable_names: Sequence[str] | None = getattr(problem, "variable_names", None)
+        # Of the first constraint.
+        self.row_names: Sequence[str] | None = getattr(problem, "row_names", None)
         self.shared: Rows | None = None  # evaluates all the constraints that have a span
-        self.lagrangian: Any = None  # see AdaptedProblem
+        self.lagrangian: Lagrangian | None = None
         if isinstance(problem, AdaptedProblem):
             self.lagrangian = problem.lagrangian
             for function, scales in zip(self.functions(), problem.scales, strict=False):
@@ -152,35 +186,7 @@ class Statement:
             )
 
 
-def read_bounds(bounds: Any) -> tuple[Any, Any] | None:
-    """The lower and the upper limits, each a number or a sequence of numbers."""
-    if bounds is None:
-        return None
-    if isinstance(bounds, (Bounds, Limits)):
-        return without_none(bounds.lb, -inf), without_none(bounds.ub, inf)
-    if isinstance(bounds, np.ndarray) and bounds.dtype != object and bounds.shape[1:] == (2,):
-        return bounds[:, 0], bounds[:, 1]
-    lower, upper = [], []
-    try:
-        for low, high in bounds:
-            lower.append(-inf if low is None else _scalar(low))
-            upper.append(inf if high is None else _scalar(high))
-    except (TypeError, ValueError) as error:
-        raise ValueError(
-            "bounds must be a scipy.optimize.Bounds, or a (min, max) pair for each variable"
-        ) from error
-    return (lower, upper) if lower else None
-
-
-def move_inside(
-    x: NDArray[np.float64], lower: NDArray[np.float64], upper: NDArray[np.float64]
-) -> NDArray[np.float64]:
-    """A point near x that is off every bound, but for fixed variables."""
-    margin = _INSIDE * np.minimum(np.maximum(1.0, np.abs(x)), upper - lower)
-    return np.asarray(np.clip(x, lower + margin, upper - margin))
-
-
-def read_lengths(value: Any, name: str) -> float | NDArray[np.float64]:
+def read_lengths(value: object, name: str) -> float | Vector:
     """A step or a size: one for all the variables, or a new array with one for each."""
     try:
         lengths = np.abs(np.array(value, dtype=float)).ravel()
@@ -191,25 +197,11 @@ def read_lengths(value: Any, name: str) -> float | NDArray[np.float64]:
     return lengths if lengths.size > 1 else float(lengths[0])
 
 
-def _scalar(value: Any) -> float:
-    return float(value.item() if isinstance(value, np.ndarray) else value)
-
-
-def without_none(limit: Any, absent: float) -> Any:
-    if type(limit) is float or (type(limit) is np.ndarray and not limit.dtype.hasobject):
-        return limit
-    if limit is None:
-        return absent
-    if isinstance(limit, list | tuple) or (isinstance(limit, np.ndarray) and limit.ndim):
-        return [absent if entry is None else entry for entry in limit]
-    return limit
-
-
-def _is_function(value: Any) -> bool:
+def _is_function(value: object) -> bool:
     return callable(value) or isinstance(value, LowLevelCallable)
 
 
-def _check_lower_level(lower_level: Any, bounds: Any) -> None:
+def _check_lower_level(lower_level: LowerLevel, bounds: Box | None) -> None:
     if not _is_function(getattr(lower_level, "project", lower_level)):
         raise TypeError("lower_level must be a projection function, or have a method project(x)")
     if bounds is not None:
@@ -223,20 +215,18 @@ def _part(name: str, part: str) -> str:
     return part if name == "fun" else f"the {part} of {name}"
 
 
-def _read_rows(name: str, fun: Any, args: tuple[Any, ...], jac: Any, hess: Any) -> Rows:
+def _read_rows(name: str, fun: Function | None, args: Args, jac: JacLike, hess: HessLike) -> Rows:
     compiled = isinstance(fun, LowLevelCallable)
     if not compiled and not callable(fun):
         raise TypeError(f"{name} needs a function to call, not {fun!r:.60}")
-    if not callable(jac):
-        jac = _read_jac(jac, name, compiled)
-    if hess is not None and not callable(hess):
-        hess = _read_hess(hess, name)
+    jacobian = jac if callable(jac) else _read_jac(jac, name, compiled)
+    hessian = hess if hess is None or callable(hess) else _read_hess(hess, name)
     if compiled and args:
         raise ValueError(f"{name} is compiled and takes no args: use its user_data")
-    return Rows(name, fun, args, jac, hess)
+    return Rows(name, fun, args, jacobian, hessian)
 
 
-def _read_jac(jac: Any, name: str, compiled: bool) -> Any:
+def _read_jac(jac: JacLike, name: str, compiled: bool) -> Jacobian:
     if isinstance(jac, np.bool_):
         jac = bool(jac)
     if jac is None or jac is False:
@@ -253,7 +243,7 @@ def _read_jac(jac: Any, name: str, compiled: bool) -> Any:
     return jac
 
 
-def _read_hess(hess: Any, name: str) -> Any:
+def _read_hess(hess: HessLike, name: str) -> LowLevelCallable | None:
     if isinstance(hess, LowLevelCallable):
         return hess
     if isinstance(hess, HessianUpdateStrategy) or (isinstance(hess, str) and hess in _SCHEMES):
@@ -277,19 +267,19 @@ def _read_objective(problem: Problem) -> Rows:
     return objective
 
 
-def _is_matrix(value: Any) -> bool:
+def _is_matrix(value: object) -> bool:
     if callable(value):
         return isinstance(value, LinearOperator)
     return isinstance(value, np.ndarray | list) or bool(sparse.issparse(value))
 
 
-def _constant(matrix: Any) -> Any:
+def _constant(matrix: Any) -> UserFunction:
     if sparse.issparse(matrix):
         matrix = matrix.tocsr()
     return lambda *_: matrix
 
 
-def listed(constraints: Any) -> Iterable[Any]:
+def listed(constraints: ConstraintsLike) -> Iterable[object]:
     if isinstance(constraints, (list, tuple)):
         return constraints
     if constraints is None:
@@ -299,7 +289,7 @@ def listed(constraints: Any) -> Iterable[Any]:
     return list(constraints)
 
 
-def _read_constraint(constraint: Any, name: str) -> Rows | Pair:
+def _read_constraint(constraint: object, name: str) -> Rows | Pair:
     if isinstance(constraint, NonlinearConstraint):
         rows = _read_rows(name, constraint.fun, (), constraint.jac, constraint.hess)
         rows.sparsity = constraint.finite_diff_jac_sparsity

@@ -7,15 +7,23 @@ from contextlib import suppress
 from itertools import islice
 from math import inf
 from numbers import Real
+from types import FunctionType
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from cal._problem.statement import Rows, Statement, read_bounds, without_none
+from cal._problem.bounds import read_bounds, without_none
+from cal._problem.statement import Rows, Statement
+from cal._types import (
+    Args,
+    Array,
+    BoundsLike,
+)
 from cal._warnings import warn
 
 
-def with_args(statement: Statement, args: Any) -> Statement:
+def with_args(statement: Statement, args: object) -> Statement:
     """A constraint that was given one of the objective's arrays gets its successor too."""
     args = args if isinstance(args, tuple) else (args,)
     old = statement.objective.args
@@ -33,7 +41,7 @@ def with_args(statement: Statement, args: Any) -> Statement:
     return changed
 
 
-def ties_of(rows: Rows, objective_args: tuple[Any, ...]) -> dict[int, int]:
+def ties_of(rows: Rows, objective_args: Args) -> dict[int, int]:
     """For each of a constraint's args that is one of the objective's arrays, that one's place."""
     if rows.ties is not None:
         return rows.ties
@@ -41,13 +49,13 @@ def ties_of(rows: Rows, objective_args: tuple[Any, ...]) -> dict[int, int]:
     return {k: places[id(a)] for k, a in enumerate(rows.args) if id(a) in places}
 
 
-def _following(rows: Rows, old: tuple[Any, ...], new: tuple[Any, ...]) -> Rows:
+def _following(rows: Rows, old: Args, new: Args) -> Rows:
     ties = ties_of(rows, old)
     args = tuple(new[ties[k]] if k in ties else a for k, a in enumerate(rows.args))
     return rows.changed(args=args, ties=ties)
 
 
-def warn_of_hidden_uses(statement: Statement, value: Any, place: int) -> None:
+def warn_of_hidden_uses(statement: Statement, value: object, place: int) -> None:
     """Of constraints that seem to share args[place], in a way that cannot be followed."""
     objective_args = statement.objective.args
     for rows in islice(statement.functions(), 1, None):
@@ -67,7 +75,7 @@ def warn_of_hidden_uses(statement: Statement, value: Any, place: int) -> None:
             return
 
 
-def _holds_part(args: list[Any], array: Any) -> bool:
+def _holds_part(args: list[Any], array: Array) -> bool:
     """Whether args have a view of the array, or are its entries, as `"args": array` makes them."""
     if any(isinstance(a, np.ndarray) and np.may_share_memory(a, array) for a in args):
         return True
@@ -76,14 +84,14 @@ def _holds_part(args: list[Any], array: Any) -> bool:
     )
 
 
-def _mentions(function: Any, value: Any) -> bool:
+def _mentions(function: FunctionType, value: object) -> bool:
     seen = [function.__globals__.get(name) for name in function.__code__.co_names]
     with suppress(ValueError):  # a cell may be empty
         seen += (cell.cell_contents for cell in function.__closure__ or ())
     return any(other is value for other in [*seen, *(function.__defaults__ or ())])
 
 
-def with_bounds(statement: Statement, bounds: Any) -> Statement:
+def with_bounds(statement: Statement, bounds: BoundsLike) -> Statement:
     if statement.lower_level is not None:
         raise ValueError("bounds cannot be given to a problem with a lower_level")
     changed = copy.copy(statement)
@@ -92,7 +100,7 @@ def with_bounds(statement: Statement, bounds: Any) -> Statement:
     return changed
 
 
-def with_limits(statement: Statement, limits: Sequence[Any]) -> Statement:
+def with_limits(statement: Statement, limits: Sequence[object]) -> Statement:
     constraints = list(statement.constraints)
     if not isinstance(limits, list | tuple) or len(limits) != len(constraints):
         raise ValueError(
@@ -113,7 +121,7 @@ def with_limits(statement: Statement, limits: Sequence[Any]) -> Statement:
     return changed
 
 
-def _own(limit: Any, name: str) -> Any:
+def _own(limit: ArrayLike, name: str) -> Array:
     try:
         return np.array(limit, dtype=float)
     except (TypeError, ValueError) as error:

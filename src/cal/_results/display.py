@@ -3,11 +3,18 @@
 import html
 import re
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from enum import Enum
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+from cal._types import (
+    ResultFields,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _WIDTH = 88
 _NAMES_SHOWN = 20
@@ -18,7 +25,7 @@ _RESIDUALS = {
 }
 
 
-def as_text(result: Mapping[str, Any]) -> str:
+def as_text(result: ResultFields) -> str:
     shown = dict(_shown(result))
     width = max(map(len, shown), default=0)
     indent = "\n" + " " * (width + 2)
@@ -26,7 +33,7 @@ def as_text(result: Mapping[str, Any]) -> str:
     return "\n".join(lines) or "Result()"
 
 
-def as_table(result: Mapping[str, Any], variable_names: Any) -> str:
+def as_table(result: ResultFields, variable_names: Sequence[str] | None) -> str:
     rows = list(_shown(result))
     named = zip((variable_names or ())[:_NAMES_SHOWN], result.get("x", ()), strict=False)
     rows += ((f"x: {name}", f"{value:.8g}") for name, value in named)
@@ -39,7 +46,7 @@ def as_table(result: Mapping[str, Any], variable_names: Any) -> str:
     return f'<table class="tex2jax_ignore mathjax_ignore">{cells}</table>'
 
 
-def as_report(result: Mapping[str, Any], diagnosis: str) -> str:
+def as_report(result: ResultFields, diagnosis: str) -> str:
     figures = (
         "The objective is {fun:.8g}, the violation {constr_violation:.2g} and the optimality "
         "{optimality:.2g}, after {inner_nit} steps and {nfev} evaluations."
@@ -51,7 +58,7 @@ def as_report(result: Mapping[str, Any], diagnosis: str) -> str:
     )
 
 
-def as_figure(result: Mapping[str, Any]) -> Any:
+def as_figure(result: ResultFields) -> "Figure":
     try:
         from matplotlib import pyplot
     except ImportError as error:
@@ -73,7 +80,7 @@ def as_figure(result: Mapping[str, Any]) -> Any:
     return figure
 
 
-def _shown(result: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+def _shown(result: ResultFields) -> Iterator[tuple[str, str]]:
     return (
         (str(k), _format(k, value)) for k, value in result.items() if _is_worth_showing(k, value)
     )

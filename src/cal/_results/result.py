@@ -184,7 +184,7 @@ class Result(OptimizeResult):
         copy.__dict__.update(self.__dict__)
         return copy
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         self.get("jac")  # every result has one
         state = {name: value for name, value in vars(self).items() if name != "_pending"}
         return type(self), (dict(self),), state or None

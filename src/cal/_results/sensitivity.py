@@ -2,16 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from cal._native.core import Kkt
 from cal._problem.names import name_of
 from cal._problem.statement import Statement
 from cal._results.result import Result
-
-Array = NDArray[np.float64]
+from cal._types import (
+    Array,
+)
 
 # By the states of cal_kkt_info.
 _FAULTS = {
@@ -48,7 +48,7 @@ class Sensitivity:
     z: Array
 
 
-def require_solution(result: Any) -> None:
+def require_solution(result: object) -> None:
     if not isinstance(result, Result):
         raise TypeError(f"result must be a cal.Result, not {type(result).__name__}")
     if not result.success:
@@ -56,7 +56,7 @@ def require_solution(result: Any) -> None:
 
 
 def sensitivity(
-    statement: Statement, result: Result, kkt: Any, partials: Callable[[], tuple[Array, ...]]
+    statement: Statement, result: Result, kkt: Kkt, partials: Callable[[], tuple[Array, ...]]
 ) -> Sensitivity:
     """`partials` gives those of the Lagrangian, of its gradient and of the rows, a row for each."""
     _require_regular(statement, result, kkt)
@@ -70,13 +70,13 @@ def sensitivity(
     return Sensitivity(dx.T, lagrangian, v + [dz.T] * (len(result.v) - len(v)), dz.T)
 
 
-def covariance(statement: Statement, result: Result, kkt: Any) -> Array:
+def covariance(statement: Statement, result: Result, kkt: Kkt) -> Array:
     _require_regular(statement, result, kkt)
     inverse = kkt.solve(np.eye(result.x.size), None, False)[0]
     return np.asarray((inverse + inverse.T) / 2)
 
 
-def _require_regular(statement: Statement, result: Result, kkt: Any) -> None:
+def _require_regular(statement: Statement, result: Result, kkt: Kkt) -> None:
     if result.multipliers_diverge:
         raise np.linalg.LinAlgError("the active set is degenerate: the multipliers diverge")
     if kkt.state:

@@ -2,18 +2,18 @@
 
 import inspect
 from collections.abc import Callable
-from typing import Any, NamedTuple
+
+from scipy.optimize import OptimizeResult
 
 from cal._scipy.methods import TRUST_CONSTR, Method
+from cal._types import (
+    UserFunction,
+)
 
 
-class Observer(NamedTuple):
-    """An adapter's callback. It sees the start too, and its state has the multipliers y and z."""
-
-    show: Callable[[Any], bool]  # says whether to stop
-
-
-def adapt_callback(callback: Any, method: Method | None) -> Callable[[Any], bool]:
+def adapt_callback(
+    callback: UserFunction, method: Method | None
+) -> Callable[[OptimizeResult], bool]:
     """A function of the run's state that calls `callback`, and says whether to stop."""
     if not callable(callback):
         raise TypeError(f"callback must be a function, not {callback!r:.60}")
@@ -28,7 +28,7 @@ def adapt_callback(callback: Any, method: Method | None) -> Callable[[Any], bool
     if method is TRUST_CONSTR and not wants_state:
         wants_both |= len(positional) > 1 or any(p.kind == p.VAR_POSITIONAL for p in parameters)
 
-    def show(state: Any) -> bool:
+    def show(state: OptimizeResult) -> bool:
         if method is TRUST_CONSTR:
             state["niter"] = state["nit"]
         if wants_both:

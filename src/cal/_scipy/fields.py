@@ -1,27 +1,34 @@
-"""What a result computes when it is asked: the fields of SciPy's methods, and its diagnosis."""
+"""The fields that the results of SciPy's methods have, computed when they are asked for."""
 
-import copy
 import functools
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import (
+    TYPE_CHECKING,
+    NamedTuple,
+)
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
+from cal._derivatives.complex_step import ComplexStep
+from cal._derivatives.differenced import differencing_options
 from cal._native import core
-from cal._problem.names import row_names
 from cal._problem.statement import Pair, Rows, Statement
+from cal._results.finished import FinishedRun
 from cal._results.result import Result
 from cal._scipy.inverse import InverseOperator, dense_inverse
 from cal._scipy.methods import BFGS, L_BFGS_B, SLSQP, Method
-from cal._solve.options import Settings
+from cal._types import (
+    Array,
+    CoreOptions,
+    Matrix,
+    ResultFields,
+    Vector,
+)
 
-Vector = NDArray[np.float64]
+if TYPE_CHECKING:
+    from cal._derivatives.differentiator import Differentiator
 
-# The options that say how derivatives are taken.
-DIFFERENCING = ("finite_diff_rel_step", "finite_diff_abs_step", "x_scale")
-_DIAGNOSING = (*DIFFERENCING, "tol_feasibility", "method")
 # A Jacobian with more entries than this is returned as a sparse matrix.
 _DENSE_ENTRIES = 10_000
 
@@ -31,50 +38,44 @@ def follow_conventions(result: Result, named: Method) -> None:
     fields = vars(result)["_pending"]()
     result["method"] = "algencan"
     result["message"] += f" cal ran its own method, with the conventions of {named.name}."
-    for field in map(FIELDS.__getitem__, named.fields):
+    for field in map(_FIELDS.__getitem__, named.fields):
         dict.pop(result, field.name, None)
         if not field.is_dear:
             result[field.name] = field.compute(fields)
 
 
-class Fields:
+def field_names(method: Method | None) -> list[str]:
+    return [] if method is None else [_FIELDS[kind].name for kind in method.fields]
+
+
+class Fields(FinishedRun):
     """Computes the fields of the named method, or else of the one that SciPy would have chosen."""
 
     def __init__(
         self,
-        settings: Settings,
         statement: Statement,
+        options: CoreOptions,
+        differentiator: "Differentiator | None",
         x0: Vector,
-        found: dict[str, Any],
-        differentiator: Any,
+        found: ResultFields,
+        named: Method | None,
     ) -> None:
-        """`found` is a copy of the result, with its own x."""
-        self._settings, self._statement, self._x0, self._found = settings, statement, x0, found
-        self._x, self._differentiator = found["x"], differentiator
-        self._method = settings.method or (
+        super().__init__(statement, options, differentiator, x0, found)
+        self._method = named or (
             SLSQP if statement.constraints else L_BFGS_B if statement.bounds else BFGS
         )
 
     def __iter__(self) -> Iterator[str]:
-        return (FIELDS[kind].name for kind in self._method.fields)
+        return iter(field_names(self._method))
 
-    def __getitem__(self, name: str) -> Any:
-        fields = (FIELDS[kind] for kind in self._method.fields)
+    def __getitem__(self, name: str) -> object:
+        fields = (_FIELDS[kind] for kind in self._method.fields)
         return next(field for field in fields if field.name == name).compute(self)
 
-    @property
-    def variable_names(self) -> Any:
-        return self._statement.variable_names
-
-    def diagnosis(self) -> str:
-        options = {k: v for k, v in self._settings.core.items() if k in _DIAGNOSING}
-        names = self.variable_names, row_names(self._statement, self._found["v"])
-        return core._diagnose(self._differentiable(), options, self._x0, self._found, *names)
-
-    def grad(self) -> Any:
+    def grad(self) -> object:
         return self._found["jac"]
 
-    def niter(self) -> Any:
+    def niter(self) -> object:
         return self._found["nit"]
 
     def constr(self) -> list[Vector]:
@@ -98,7 +99,7 @@ class Fields:
             halves += np.maximum(0.0 - below, 0), np.maximum(above, 0)
         return np.concatenate([np.empty(0), *equalities, *inequalities, *second_halves])
 
-    def jacobians(self) -> list[Any]:
+    def jacobians(self) -> list[Matrix]:
         n, blocks, start = self._x.size, [], 0
         for stated, v in zip(self._statement.constraints, self._found["v"], strict=False):
             if isinstance(stated, Rows | Pair):
@@ -111,45 +112,40 @@ class Fields:
         is_small = sum(block.shape[0] for block in blocks) * n <= _DENSE_ENTRIES
         return [block.toarray() for block in blocks] if is_small else blocks
 
-    def lagrangian_grad(self) -> Any:
+    def lagrangian_grad(self) -> object:
         count = len(self._statement.constraints)
         pairs = zip(self.jacobians()[:count], self._found["v"], strict=False)
         return sum((a.T @ v.ravel() for a, v in pairs), self._found["jac"] + self._found["z"])
 
-    def hess(self) -> Any:
+    def hess(self) -> object:
         return self._hessian().toarray()
 
-    def hess_inv(self) -> Any:
+    def hess_inv(self) -> Array:
         return dense_inverse(self._hessian())
 
     def hess_inv_operator(self) -> InverseOperator:
         return InverseOperator(self._hessian())
 
     @functools.cached_property
-    def _jacobian(self) -> Any:
+    def _jacobian(self) -> sparse.csr_matrix:
         rows = sum(v.size for v in self._found["constr"])
         statement = self._differentiable()
         statement.objective = Rows("fun", lambda _: 0.0, jac=np.zeros_like)
-        return self._derivative(core._jacobian_at, statement, rows)
+        return self._derivative(statement, rows, wants_hessian=False)
 
-    def _hessian(self) -> Any:
+    def _hessian(self) -> sparse.csr_matrix:
         statement = self._differentiable()
         statement.constraints = [*statement.kept_rows()]
         n = self._x.size
-        lower = self._derivative(core._hessian_at, statement, n)[:n, :n]
+        lower = self._derivative(statement, n, wants_hessian=True)[:n, :n]
         return lower + sparse.tril(lower, -1).T
 
-    def _differentiable(self) -> Statement:
-        """A copy of the statement, to be changed."""
-        if self._differentiator is None:
-            return copy.copy(self._statement)
-        statement: Statement = self._differentiator.standalone(self._statement, self._x.size)
-        return statement
-
-    def _derivative(self, evaluate: Callable[..., Any], statement: Statement, rows: int) -> Any:
-        options = {k: v for k, v in self._settings.core.items() if k in DIFFERENCING}
+    def _derivative(
+        self, statement: Statement, rows: int, wants_hessian: bool
+    ) -> sparse.csr_matrix:
         statement.cardinality = statement.lagrangian = None
-        matrix = evaluate(statement, options, self._x0, self._x)
+        binding = core.bind(statement, differencing_options(self._options), self._x, ComplexStep)
+        matrix = core.differentiate(binding, self._x0, self._x, wants_hessian)
         if matrix is None:
             return sparse.eye(rows, self._x.size, format="csr") * np.nan
         return matrix
@@ -157,11 +153,11 @@ class Fields:
 
 class _Field(NamedTuple):
     name: str
-    compute: Callable[[Fields], Any]
+    compute: Callable[[Fields], object]
     is_dear: bool = False  # it calls the user's functions, and so waits until it is read
 
 
-FIELDS = {
+_FIELDS = {
     "multipliers": _Field("multipliers", Fields.multipliers),
     "grad": _Field("grad", Fields.grad),
     "niter": _Field("niter", Fields.niter),

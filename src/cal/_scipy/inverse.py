@@ -1,13 +1,18 @@
 """The inverse of a sparse Hessian, in the two forms that SciPy's results have."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
+from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, splu
 
+from cal._types import (
+    Array,
+)
 
-def dense_inverse(hessian: Any) -> NDArray[np.float64]:
+
+def dense_inverse(hessian: sparse.spmatrix) -> Array:
     """The pseudo-inverse, taken with a unit diagonal so that the variables' units do not matter."""
     matrix = hessian.toarray()
     if not np.isfinite(matrix).all():
@@ -21,15 +26,15 @@ def dense_inverse(hessian: Any) -> NDArray[np.float64]:
 class InverseOperator(LinearOperator):
     """Like the ``hess_inv`` of L-BFGS-B: an operator with `todense`."""
 
-    def __init__(self, hessian: Any) -> None:
+    def __init__(self, hessian: sparse.spmatrix) -> None:
         super().__init__(np.float64, hessian.shape)
         self._hessian = hessian
-        self._solve: Any = None
+        self._solve: Callable[[Array], Array] | None = None
 
-    def todense(self) -> NDArray[np.float64]:
+    def todense(self) -> Array:
         return dense_inverse(self._hessian)
 
-    def _matvec(self, v: NDArray[Any]) -> Any:
+    def _matvec(self, v: ArrayLike) -> Array:
         if self._solve is None:
             try:
                 self._solve = splu(self._hessian.tocsc()).solve
@@ -40,5 +45,5 @@ class InverseOperator(LinearOperator):
     def _adjoint(self) -> "InverseOperator":
         return self
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return type(self), (self._hessian,)

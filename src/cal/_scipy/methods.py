@@ -9,7 +9,7 @@ class Method:
     """What a program that names this method expects."""
 
     name: str
-    fields: tuple[str, ...] = ()  # of the result; keys of fields.FIELDS
+    fields: tuple[str, ...] = ()  # of the result; keys of the table in fields.py
     searches: bool = False  # it takes no derivatives, so its problems may have kinks
     renamed: Mapping[str, str | None] = field(default_factory=dict)  # options; None drops one
     negative_by_default: tuple[str, ...] = ()

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,10 +11,14 @@ from scipy import optimize
 # Bound now, since a program may go on to put cal's in its place.
 from scipy.optimize import minimize as scipy_minimize
 
-if TYPE_CHECKING:
-    from cal._native.core import Subproblem
+from cal._native.core import Subproblem
+from cal._types import (
+    Vector,
+)
 
-Vector = NDArray[np.float64]
+# It returns a point, or an OptimizeResult.
+InnerSolver: TypeAlias = Callable[[Subproblem], object]
+
 
 # Lengths are relative to max(1, |x|) in each variable.
 _FIRST_RADIUS = 0.25
@@ -42,7 +46,7 @@ class DirectSearch:
         self._rng = rng
         self._radius = _FIRST_RADIUS
 
-    def __call__(self, subproblem: "Subproblem") -> Any:
+    def __call__(self, subproblem: Subproblem) -> Vector | optimize.OptimizeResult:
         x, bounds = subproblem.x0, subproblem.bounds
         free = bounds.lb < bounds.ub
         if not free.any():
@@ -68,7 +72,7 @@ class DirectSearch:
 
     def _search(
         self,
-        subproblem: "Subproblem",
+        subproblem: Subproblem,
         x: Vector,
         value: float,
         free: NDArray[np.bool_],
@@ -111,7 +115,7 @@ class GlobalSearch:
         keywords = inspect.signature(optimize.differential_evolution).parameters
         self._seed = {"rng" if "rng" in keywords else "seed": rng}
 
-    def __call__(self, subproblem: "Subproblem") -> Vector:
+    def __call__(self, subproblem: Subproblem) -> Vector:
         x, bounds = subproblem.x0, subproblem.bounds
         if not (np.isfinite(bounds.lb).all() and np.isfinite(bounds.ub).all()):
             raise ValueError('inner="global" needs finite bounds on every variable')
@@ -152,7 +156,7 @@ def _distance(a: Vector, b: Vector) -> float:
     return float(np.max(np.abs(a - b) / np.maximum(1.0, np.abs(b))))
 
 
-INNER_SOLVERS: dict[str, Callable[[np.random.Generator], Callable[["Subproblem"], Any]]] = {
+INNER_SOLVERS: dict[str, Callable[[np.random.Generator], InnerSolver]] = {
     "derivative-free": DirectSearch,
     "global": GlobalSearch,
 }

@@ -4,7 +4,10 @@ py.install_sources(
   'minimize.py',
   'multistart.py',
   'options.py',
+  'run.py',
+  'runner.py',
   'second_runs.py',
+  'solver.py',
   'workers.py',
   subdir: 'cal/_solve',
 )

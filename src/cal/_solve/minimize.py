@@ -1,30 +1,39 @@
 """The entry point that mirrors scipy.optimize.minimize."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from cal._native.core import Solver
-from cal._problem.problem import Problem
+from cal._problem.problem import ConstraintsLike, Problem
 from cal._results.result import Result
+from cal._solve.solver import Solver
+from cal._types import (
+    BoundsLike,
+    Function,
+    HessLike,
+    JacLike,
+    LowerLevel,
+    Options,
+    UserFunction,
+)
 
 
 def minimize(
-    fun: Any,
+    fun: Function,
     x0: ArrayLike | None,
-    args: Any = (),
+    args: object = (),
     method: str | None = None,
-    jac: Any = None,
-    hess: Any = None,
-    hessp: Any = None,
-    bounds: Any = None,
-    constraints: Any = (),
+    jac: JacLike = None,
+    hess: HessLike = None,
+    hessp: Function | None = None,
+    bounds: BoundsLike = None,
+    constraints: ConstraintsLike = (),
     tol: float | None = None,
-    callback: Callable[..., Any] | None = None,
-    options: Mapping[str, Any] | None = None,
+    callback: UserFunction | None = None,
+    options: Options | None = None,
     *,
-    lower_level: Any = None,
+    lower_level: LowerLevel = None,
     autodiff: str | None = None,
     **kwargs: Any,
 ) -> Result:

@@ -2,25 +2,30 @@
 
 import sys
 from collections.abc import Generator, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from concurrent import futures
 from contextlib import closing
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
+from typing import (
+    Any,
+    SupportsIndex,
+)
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from cal._native.arrays import read_box
-from cal._native.core import Solver
+from cal._problem.bounds import read_bounds
 from cal._problem.problem import Problem
-from cal._problem.statement import read_bounds
 from cal._results.result import Result
 from cal._solve.options import read_rng
-from cal._solve.workers import map_in_order, pickles, portable, read_workers
+from cal._solve.solver import Solver
+from cal._solve.workers import Workers, map_in_order, pickles, portable, read_workers
+from cal._types import (
+    Vector,
+)
 from cal._warnings import warn
 
-Vector = NDArray[np.float64]
 Outcome = Result | Exception
 
 
@@ -47,11 +52,11 @@ def multistart(
     problem: Problem,
     starts: int | ArrayLike = 32,
     *,
-    workers: Any = 1,
+    workers: Workers | SupportsIndex = 1,
     rng: Any = None,
     disp: bool | None = None,
     distinct: float = 1e-4,
-    **options: Any,
+    **options: object,
 ) -> Solutions:
     """Solve a problem from many starts, and return its distinct local solutions.
 
@@ -108,7 +113,7 @@ class _Task:
     """One solve. Each has a new solver, so that no answer depends on which came before."""
 
     problem: Problem
-    options: dict[str, Any]
+    options: dict[str, object]
 
     def __call__(self, x0: Vector) -> Outcome:
         try:
@@ -117,7 +122,7 @@ class _Task:
             return portable(error)
 
 
-def _read_starts(problem: Problem, starts: Any, rng: np.random.Generator) -> list[Vector]:
+def _read_starts(problem: Problem, starts: ArrayLike, rng: np.random.Generator) -> list[Vector]:
     if isinstance(starts, Integral):
         if int(starts) < 1:
             raise ValueError(f"starts must be at least 1, not {starts}")
@@ -147,7 +152,7 @@ def _sample(problem: Problem, count: int, rng: np.random.Generator) -> Vector:
     return np.asarray(lower + unit * (upper - lower))
 
 
-def _run(task: _Task, points: list[Vector], workers: Any) -> Generator[Outcome, None, None]:
+def _run(task: _Task, points: list[Vector], workers: Workers) -> Generator[Outcome, None, None]:
     """The outcomes in the order of the starts."""
     if not isinstance(workers, int):
         yield from map_in_order(task, points, workers)
@@ -163,11 +168,14 @@ def _run_in_processes(task: _Task, points: list[Vector], count: int) -> Iterator
             "workers: processes need a problem and options that pickle. Define the functions at "
             "the top of a module, or pass a ThreadPoolExecutor or a Dask client."
         )
-    with ProcessPoolExecutor(count) as pool, closing(map_in_order(task, points, pool)) as running:
+    with (
+        futures.ProcessPoolExecutor(count) as pool,
+        closing(map_in_order(task, points, pool)) as running,
+    ):
         for x0, outcome in zip(points, running, strict=True):
-            if isinstance(outcome, BrokenExecutor):
+            if isinstance(outcome, futures.BrokenExecutor):
                 # One process that dies breaks the pool for all; alone, it harms only its start.
-                with ProcessPoolExecutor(1) as alone:
+                with futures.ProcessPoolExecutor(1) as alone:
                     yield from map_in_order(task, [x0], alone)
             else:
                 yield outcome

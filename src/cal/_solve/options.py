@@ -1,17 +1,29 @@
 """Options: the core's own, those that live in Python, and SciPy's names for both."""
 
 import difflib
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
+from math import inf
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import (
+    Any,
+    NamedTuple,
+    cast,
+)
 
 import numpy as np
 
+from cal._native.core import describe_options
 from cal._problem.statement import read_lengths
 from cal._scipy.methods import METHODS, Method
-from cal._solve.inner import INNER_SOLVERS
-from cal._solve.workers import read_workers
+from cal._solve.inner import INNER_SOLVERS, InnerSolver
+from cal._solve.workers import Workers, read_workers
+from cal._types import (
+    Args,
+    CoreOptions,
+    UserFunction,
+    Vector,
+)
 from cal._warnings import warn
 
 _TOLERANCES = ("tol_optimality", "tol_feasibility", "tol_complementarity")
@@ -62,16 +74,20 @@ class Option(NamedTuple):
 class Settings:
     """Checked options. `core` holds those that go to the C core, if they were given."""
 
-    core: dict[str, Any]  # numbers, words, and arrays with an entry for each variable
+    core: CoreOptions
     disp: bool = False
-    callback: Any = None
-    magical_step: Any = None
-    inner: Any = None  # a function, or a key of INNER_SOLVERS
+    callback: UserFunction | None = None
+    magical_step: UserFunction | None = None
+    inner: InnerSolver | str | None = None  # a function, or a key of INNER_SOLVERS
     derivative_free: bool = False
-    rng: Any = 0
+    rng: Any = 0  # as numpy.random.default_rng takes it
     method: Method | None = None  # SciPy's, if one was named
-    workers: Any = None
+    workers: Workers | None = None
     return_all: bool = False
+
+    def limit(self, name: str) -> float:
+        """One of the core's limits, such as "maxfev"; infinity if it was not given."""
+        return cast(float, self.core.get(name, inf))
 
     def allow_barrier(self) -> bool:
         get = self.core.get
@@ -81,18 +97,17 @@ class Settings:
             and get("inner", "auto") in ("auto", "barrier")
         )
 
-    def new_inner_solver(self) -> Callable[[Any], Any]:
+    def new_inner_solver(self) -> InnerSolver | None:
         """The inner solver for one run, so that a seed gives every run the same numbers."""
-        solver: Callable[[Any], Any] = self.inner
         if isinstance(self.inner, str):
-            solver = INNER_SOLVERS[self.inner](np.random.default_rng(self.rng))
-        return solver
+            return INNER_SOLVERS[self.inner](np.random.default_rng(self.rng))
+        return self.inner
 
 
 class OptionTable:
     """Reads a user's options against the core's description of its own."""
 
-    def __init__(self, descriptions: Iterable[tuple[Any, ...]]) -> None:
+    def __init__(self, descriptions: Iterable[Args]) -> None:
         self._options = {fields[0]: Option(*fields) for fields in descriptions}
 
     def read(self, options: dict[str, Any]) -> Settings:
@@ -136,6 +151,9 @@ class OptionTable:
         warn(f"Unknown option {name!r} is ignored. The nearest name is {nearest!r}.")
 
 
+read_options = OptionTable(describe_options()).read
+
+
 def _rename(given: dict[str, Any], method: Method) -> None:
     for name, meaning in method.renamed.items():
         value = given.pop(name, None)
@@ -146,11 +164,11 @@ def _rename(given: dict[str, Any], method: Method) -> None:
             del given[name]
 
 
-def _is_word(value: Any, words: Iterable[str]) -> bool:
+def _is_word(value: object, words: Iterable[str]) -> bool:
     return isinstance(value, str) and value in words
 
 
-def _checked(option: Option, name: str, value: Any) -> Any:
+def _checked(option: Option, name: str, value: object) -> float | str | Vector:
     if option.choices:
         return _checked_choice(option, value)
     if option.kind == "flag":
@@ -168,19 +186,19 @@ def _checked(option: Option, name: str, value: Any) -> Any:
     return float(np.floor(number)) if option.kind == "integer" else number
 
 
-def _checked_number(name: str, value: Any) -> float:
+def _checked_number(name: str, value: object) -> float:
     if not isinstance(value, (float, int, np.bool_, Real)):
         raise TypeError(f"option {name} must be a number, not {value!r:.60}")
     return float(value)
 
 
-def _checked_flag(name: str, value: Any) -> bool:
+def _checked_flag(name: str, value: object) -> bool:
     if not isinstance(value, (int, np.bool_, Real)) or value not in (0, 1):
         raise ValueError(f"option {name} must be True or False, not {value!r:.60}")
     return bool(value)
 
 
-def _checked_choice(option: Option, value: Any) -> str:
+def _checked_choice(option: Option, value: object) -> str:
     word = value.lower() if isinstance(value, str) else ""
     if word in option.choices:
         return word

@@ -3,21 +3,39 @@
 import os
 import pickle
 from collections.abc import Callable, Generator, Iterable, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent import futures
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
+from typing import Any, Protocol, TypeAlias, TypeVar, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
+from cal._types import (
+    Args,
+    Point,
+    UserFunction,
+)
 from cal._warnings import warn
 
+_Item = TypeVar("_Item")
+_Outcome = TypeVar("_Outcome")
 
-def read_workers(workers: Any) -> Any:
+
+class Executor(Protocol):
+    """Such as those of concurrent.futures, or a Dask client."""
+
+    @property
+    def submit(self) -> UserFunction: ...
+
+
+Map: TypeAlias = UserFunction
+Workers: TypeAlias = int | Executor | Map
+
+
+def read_workers(workers: Any) -> Workers:
     """A positive number of processes, or the map or executor itself."""
     if hasattr(workers, "submit") or callable(workers):
-        return workers
+        return cast(Workers, workers)
     if not isinstance(workers, Integral) or (int(workers) < 1 and workers != -1):
         raise ValueError(
             f"workers must be -1, a positive number, a map or an executor, not {workers!r}"
@@ -26,8 +44,8 @@ def read_workers(workers: Any) -> Any:
 
 
 def map_in_order(
-    task: Callable[[Any], Any], items: Sequence[Any], workers: Any
-) -> Generator[Any, None, None]:
+    task: Callable[[_Item], _Outcome], items: Sequence[_Item], workers: Executor | Map
+) -> Generator[_Outcome | Exception, None, None]:
     """What `task` returns for each item, in order, or the exception of a worker that failed."""
     if hasattr(workers, "submit"):
         yield from _results([workers.submit(task, item) for item in items])
@@ -38,20 +56,20 @@ def map_in_order(
     yield from _results(mapped) if are_futures else mapped
 
 
-def _results(futures: list[Any]) -> Iterable[Any]:
+def _results(pending: "list[futures.Future[_Outcome]]") -> Iterable[_Outcome | Exception]:
     try:
-        for future in futures:
+        for future in pending:
             try:
                 yield future.result()
             except Exception as error:
                 yield error
     finally:
-        for future in futures:
+        for future in pending:
             if not future.done():
                 future.cancel()
 
 
-def pickles(value: Any) -> bool:
+def pickles(value: object) -> bool:
     try:
         pickle.dumps(value)
     except Exception:
@@ -72,7 +90,7 @@ def portable(error: Exception) -> Exception:
 class _Raised:
     error: Exception
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return type(self), (portable(self.error),)
 
 
@@ -80,10 +98,10 @@ class _Raised:
 class _Call:
     """One call of the objective. Its exception waits until the run asks for that point."""
 
-    fun: Callable[..., Any]
-    args: tuple[Any, ...]
+    fun: UserFunction
+    args: Args
 
-    def __call__(self, x: NDArray[Any]) -> Any:
+    def __call__(self, x: Point) -> object:
         try:
             value = self.fun(x, *self.args)
         except Exception as error:
@@ -94,13 +112,13 @@ class _Call:
 class Foresight:
     """A function whose calls can be announced, and are then made side by side."""
 
-    def __init__(self, fun: Callable[..., Any], args: tuple[Any, ...], workers: Any) -> None:
+    def __init__(self, fun: UserFunction, args: Args, workers: Workers) -> None:
         self._call, self._workers = _Call(fun, args), workers
-        self._pool: ProcessPoolExecutor | None = None
-        self._announced: list[NDArray[Any]] = []
+        self._pool: futures.Executor | None = None
+        self._announced: list[Point] = []
         self._expected: dict[bytes, int] = {}
-        self._running: Generator[Any, None, None] | None = None
-        self._done: list[Any] = []
+        self._running: Generator[object, None, None] | None = None
+        self._done: list[object] = []
         if isinstance(workers, int) and not pickles(self._call):
             warn(
                 "workers is ignored: processes need a function and args that pickle. Define the "
@@ -108,13 +126,13 @@ class Foresight:
             )
             self._workers = map
 
-    def set_args(self, args: tuple[Any, ...]) -> None:
+    def set_args(self, args: Args) -> None:
         self._call = _Call(self._call.fun, args)
 
-    def announce(self, x: NDArray[Any]) -> None:
+    def announce(self, x: Point) -> None:
         self._announced.append(x)
 
-    def __call__(self, x: NDArray[Any], *args: Any) -> Any:
+    def __call__(self, x: Point, *args: object) -> object:
         if self._announced:
             self._start()
         place = self._expected.get(x.tobytes())
@@ -130,10 +148,11 @@ class Foresight:
     def _start(self) -> None:
         points = self._announced
         self._drop_batch()
-        if isinstance(self._workers, int) and self._pool is None:
-            self._pool = ProcessPoolExecutor(self._workers)
+        workers = self._workers
+        if isinstance(workers, int):
+            workers = self._pool = self._pool or futures.ProcessPoolExecutor(workers)
         self._expected = {x.tobytes(): place for place, x in enumerate(points)}
-        self._running = map_in_order(self._call, points, self._pool or self._workers)
+        self._running = map_in_order(self._call, points, workers)
 
     def _drop_batch(self) -> None:
         if self._running is not None:

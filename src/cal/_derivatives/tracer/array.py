@@ -6,20 +6,25 @@ arithmetic. Whatever else such a function does to a scalar is recorded as a guar
 """
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
+from numpy.typing import DTypeLike, NDArray
 from scipy import sparse
 
 from cal._native.core import _Scalar
 from cal._native.errors import Untraceable
+from cal._types import UserFunction
+
+Number: TypeAlias = _Scalar | float
+Objects: TypeAlias = NDArray[np.object_]  # of numbers
 
 # Both are filled by operations.py.
-UFUNCS: dict[str, Callable[..., Any]] = {}  # by name, and by "name.method"
-FUNCTIONS: dict[Any, Callable[..., Any]] = {}
+UFUNCS: dict[str, UserFunction] = {}  # by name, and by "name.method"
+FUNCTIONS: dict[object, UserFunction] = {}
 
 # Methods that are the NumPy function of their name, and those that only rearrange entries.
 _AS_FUNCTION = frozenset(
@@ -36,19 +41,19 @@ class Array(NDArrayOperatorsMixin):
     __slots__ = ("items",)
     __array_priority__ = 100
 
-    def __init__(self, items: Any) -> None:
+    def __init__(self, items: Objects) -> None:
         self.items = items
 
     def __len__(self) -> int:
         return len(self.items)
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[object]:
         return map(wrap, self.items)
 
-    def __getitem__(self, key: Any) -> Any:
+    def __getitem__(self, key: object) -> Any:
         return wrap(self.items[key if type(key) is int else _index(key)])
 
-    def __setitem__(self, key: Any, value: Any) -> None:
+    def __setitem__(self, key: object, value: object) -> None:
         self.items[_index(key)] = _unwrap_entry(value)
 
     def __bool__(self) -> bool:
@@ -72,14 +77,14 @@ class Array(NDArrayOperatorsMixin):
             return partial(generic, getattr(self.items, name))
         raise AttributeError(f"a traced array has no attribute {name!r}")
 
-    def astype(self, dtype: Any, **_: Any) -> Any:
+    def astype(self, dtype: DTypeLike, **_: object) -> Any:
         if np.dtype(dtype) == bool:
             return self.items.astype(bool)
         if np.dtype(dtype) in (float, object) or _is_mask(self.items):
             return self * 1.0
         raise Untraceable(f"It converts to {np.dtype(dtype)}. Keep the values in double precision.")
 
-    def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Any:
         # SciPy leaves `A @ x` to x only if it converts to a lone object.
         if sys._getframe(1).f_globals.get("__name__", "").startswith("scipy.sparse"):
             return np.empty((), object)
@@ -89,10 +94,18 @@ class Array(NDArrayOperatorsMixin):
             return self.items.astype(bool)
         return (self.items.copy() if copy else self.items).view(_Converted)
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **keywords: Any) -> Any:
+    def __array_ufunc__(
+        self, ufunc: np.ufunc, method: str, *inputs: object, **keywords: object
+    ) -> object:
         return Hooks.ufunc(ufunc, method, inputs, keywords)
 
-    def __array_function__(self, function: Any, _: Any, arguments: Any, keywords: Any) -> Any:
+    def __array_function__(
+        self,
+        function: UserFunction,
+        _: object,
+        arguments: Iterable[object],
+        keywords: Mapping[str, object],
+    ) -> object:
         return Hooks.function(function, arguments, keywords)
 
     def __rmul__(self, other: Any) -> Any:
@@ -102,10 +115,18 @@ class Array(NDArrayOperatorsMixin):
 class _Converted(np.ndarray[Any, Any]):
     """Leads back to an Array from conversions that allow a subclass, such as that of np.r_."""
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **keywords: Any) -> Any:
+    def __array_ufunc__(
+        self, ufunc: np.ufunc, method: str, *inputs: object, **keywords: object
+    ) -> object:
         return Hooks.ufunc(ufunc, method, inputs, keywords)
 
-    def __array_function__(self, function: Any, _: Any, arguments: Any, keywords: Any) -> Any:
+    def __array_function__(
+        self,
+        function: UserFunction,
+        _: object,
+        arguments: Iterable[object],
+        keywords: Mapping[str, object],
+    ) -> object:
         return Hooks.function(function, arguments, keywords)
 
 
@@ -113,7 +134,9 @@ class Hooks:
     """NumPy's protocols, for arrays and scalars alike."""
 
     @staticmethod
-    def ufunc(ufunc: Any, method: str, inputs: Any, keywords: dict[str, Any]) -> Any:
+    def ufunc(
+        ufunc: np.ufunc, method: str, inputs: Iterable[object], keywords: dict[str, Any]
+    ) -> object:
         name = ufunc.__name__ + ("" if method == "__call__" else f".{method}")
         out, where = keywords.pop("out", (None,))[0], keywords.pop("where", True)
         if keywords.pop("dtype", None) not in (None, float, np.float64, object):
@@ -130,21 +153,23 @@ class Hooks:
         return out
 
     @staticmethod
-    def function(function: Any, arguments: Any, keywords: dict[str, Any]) -> Any:
+    def function(
+        function: UserFunction, arguments: Iterable[object], keywords: Mapping[str, object]
+    ) -> object:
         if function in FUNCTIONS:
             return FUNCTIONS[function](*arguments, **keywords)
         # Scalars in a list would lead back here from the function's public form.
         return generic(getattr(function, "__wrapped__", function), *arguments, **keywords)
 
     @staticmethod
-    def attribute(scalar: Any, name: str) -> Any:
+    def attribute(scalar: _Scalar, name: str) -> object:
         """NumPy applies a ufunc to a plain array of objects by their methods."""
         if name in UFUNCS:
             return partial(UFUNCS[name], scalar)
         return getattr(Array(objects(scalar)), name)
 
 
-def generic(function: Any, *arguments: Any, **keywords: Any) -> Any:
+def generic(function: UserFunction, *arguments: object, **keywords: object) -> Any:
     """NumPy's own function, on arrays of objects."""
     return wrap(function(*map(unwrap, arguments), **{k: unwrap(v) for k, v in keywords.items()}))
 
@@ -165,17 +190,17 @@ def unwrap(value: Any) -> Any:
     return type(value)(map(_unwrap_entry, value)) if type(value) in (list, tuple) else value
 
 
-def _unwrap_entry(value: Any) -> Any:
+def _unwrap_entry(value: object) -> object:
     """In a list, a scalar stays one: an array of objects would keep it nested."""
     return value if type(value) is _Scalar else unwrap(value)
 
 
-def objects(value: Any) -> Any:
+def objects(value: object) -> Objects:
     """A plain array of objects. Its numbers are Python's own."""
     return np.asarray(unwrap(value)).astype(object, copy=False)
 
 
-def constant(value: Any) -> Any:
+def constant(value: object) -> NDArray[np.float64] | None:
     """An array of floats, or None if any entry is being traced."""
     array = np.asarray(unwrap(value))
     if array.dtype == object and any(type(a) is _Scalar and a.is_live for a in array.flat):
@@ -183,7 +208,7 @@ def constant(value: Any) -> Any:
     return array.astype(float, casting="unsafe" if array.dtype == object else "same_kind")
 
 
-def _is_mask(items: Any) -> bool:
+def _is_mask(items: NDArray[Any]) -> bool:
     return all(a.is_condition if type(a) is _Scalar else type(a) is bool for a in items.flat)
 
 

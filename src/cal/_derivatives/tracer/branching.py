@@ -1,16 +1,19 @@
 """A function with traces of its own: one for each way through its branches."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from cal._derivatives.differentiator import Region, Vector, numbers, values_beside
+from cal._derivatives.differentiator import Region, numbers, values_beside
 from cal._derivatives.tracer.recording import Recorder, Traced, agree, disagreement
-from cal._native.core import _Halt, _ModelFunction, _with_entries
+from cal._native.core import Csr, _Halt, _ModelFunction, with_entries
 from cal._native.errors import Untraceable
 from cal._problem.models import ROWS
 from cal._problem.statement import Rows
+from cal._types import (
+    Args,
+    Vector,
+)
 
 _TRACES_KEPT = 4
 
@@ -90,22 +93,22 @@ class Branching:
             hess=hess if takes_hessian else spec.hess,
         )
 
-    def _function(self, x: Vector, *args: Any) -> Any:
+    def _function(self, x: Vector, *args: object) -> object:
         key, self._called_at = x.tobytes(), b""
-        output = self._spec.fun(x, *args)
+        output = self._spec.python_fun(x, *args)
         self._called_at, self._values = key, numbers(self._spec, output)
         return output
 
-    def _jacobian(self, x: Vector, *args: Any) -> Any:
+    def _jacobian(self, x: Vector, *args: object) -> Csr | float:
         return self._derivative(0, x, None, args)
 
-    def _hessian(self, x: Vector, weights: Vector, *args: Any) -> Any:
+    def _hessian(self, x: Vector, weights: Vector, *args: object) -> Csr | float:
         return self._derivative(1, x, weights, args)
 
-    def _objective_hessian(self, x: Vector, *args: Any) -> Any:
+    def _objective_hessian(self, x: Vector, *args: object) -> Csr | float:
         return self._derivative(1, x, np.ones(1), args)
 
-    def _derivative(self, k: int, x: Vector, weights: Any, args: tuple[Any, ...]) -> Any:
+    def _derivative(self, k: int, x: Vector, weights: Vector | None, args: Args) -> Csr | float:
         if x.tobytes() != self._called_at:
             self._function(x.copy(), *args)  # its own errors are the user's to see
         if not np.isfinite(self._values).all():
@@ -118,9 +121,9 @@ class Branching:
             self.failure, self.has_halted = error, True
             raise _Halt from None
         function, structure = derivatives[k]
-        return _with_entries(*structure, function.entries(x, weights))
+        return with_entries(*structure, function.entries(x, weights))
 
-    def _choose(self, x: Vector, args: tuple[Any, ...]) -> _Branch:
+    def _choose(self, x: Vector, args: Args) -> _Branch:
         """The function must last have been called at x."""
         if x.tobytes() != self._chosen_at:
             branch = self._known(x, args) or self._new(x, args)
@@ -128,7 +131,7 @@ class Branching:
             self._branches, self._chosen_at = [branch, *others][:_TRACES_KEPT], x.tobytes()
         return self._branches[0]
 
-    def _known(self, x: Vector, args: tuple[Any, ...]) -> _Branch | None:
+    def _known(self, x: Vector, args: Args) -> _Branch | None:
         for branch in list(self._branches):
             if branch.traced.set_args({self._spec.name: args}):
                 if not branch.holds(x):
@@ -140,7 +143,7 @@ class Branching:
             self._branches.remove(branch)
         return None
 
-    def _new(self, x: Vector, args: tuple[Any, ...]) -> _Branch:
+    def _new(self, x: Vector, args: Args) -> _Branch:
         """A branch that is taken only on an equality, as a cache's is, says nothing of slopes."""
         branch = self._trace(x, args)
         if branch.has_tie:
@@ -153,7 +156,7 @@ class Branching:
             raise disagreement()
         return branch
 
-    def _trace(self, x: Vector, args: tuple[Any, ...]) -> _Branch:
+    def _trace(self, x: Vector, args: Args) -> _Branch:
         recorder = Recorder(x.size, self._frozen)
         recording = recorder.record(self._spec.changed(args=args), x)
         traced = recorder.finish(0.0, recording.outputs, recording.guards)

@@ -1,31 +1,36 @@
 """The ufuncs and the functions that need more than arithmetic on scalars."""
 
 import math
-from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import sparse
 
 from cal._derivatives.tracer.array import (
     FUNCTIONS,
     UFUNCS,
     Array,
+    Number,
+    Objects,
     constant,
     generic,
     objects,
     unwrap,
     wrap,
 )
-from cal._native.core import _combine, _operations, _Scalar
+from cal._native.core import _Scalar, combine, graph_operations
 from cal._native.errors import Untraceable
+from cal._types import UserFunction
 
 # A trace may have so many operands. At about 100 bytes and 0.2 microseconds for each, this keeps a
 # failure within a gigabyte and a few seconds.
 MOST_OPERANDS = 10_000_000
 
-_OP = _operations()
+_OP = graph_operations()
+
+_Axis: TypeAlias = int | tuple[int, ...] | None
 
 
 def _require_room(count: float) -> None:
@@ -33,7 +38,7 @@ def _require_room(count: float) -> None:
         raise Untraceable.too_large(MOST_OPERANDS)
 
 
-def _entrywise(operation: Callable[..., Any], *inputs: Any) -> Any:
+def _entrywise(operation: UserFunction, *inputs: object) -> Any:
     if all(type(value) is _Scalar or isinstance(value, float | int) for value in inputs):
         return operation(*inputs)
     arrays = [objects(value) for value in inputs]
@@ -41,7 +46,9 @@ def _entrywise(operation: Callable[..., Any], *inputs: Any) -> Any:
     return wrap(np.frompyfunc(operation, len(arrays), 1)(*arrays))
 
 
-def _reduced(name: str, a: Any, axis: Any = None, keepdims: bool = False, **more: Any) -> Any:
+def _reduced(
+    name: str, a: object, axis: _Axis = None, keepdims: bool = False, **more: object
+) -> Any:
     """A sum, minimum or maximum is one operation, however many entries it takes."""
     if set(more) - {"initial"}:
         raise Untraceable(f"It gives a reduction the keywords {', '.join(more)}. Leave them out.")
@@ -57,11 +64,11 @@ def _reduced(name: str, a: Any, axis: Any = None, keepdims: bool = False, **more
     return wrap(result.reshape(shape if keepdims else kept))
 
 
-def _from_list(entries: list[Any]) -> Any:
+def _from_list(entries: list[Number]) -> Objects:
     return np.fromiter(entries, object, len(entries))
 
 
-def _times(matrix: Any, b: Any) -> Any:
+def _times(matrix: Any, b: object) -> Objects:
     """A constant matrix, dense or sparse, times a vector or a matrix."""
     items = objects(b)
     if items.ndim not in (1, 2) or items.shape[0] != matrix.shape[-1]:
@@ -72,11 +79,11 @@ def _times(matrix: Any, b: Any) -> Any:
     )
     rows = sparse.csr_matrix(matrix.reshape(1, -1) if matrix.ndim == 1 else matrix)
     rows.check_format()
-    sums = _from_list([entry for column in columns for entry in _combine(rows, column)])
+    sums = _from_list([entry for column in columns for entry in combine(rows, column)])
     return sums.reshape(len(columns), -1).T.reshape(matrix.shape[:-1] + items.shape[1:])
 
 
-def _matmul(a: Any, b: Any, product: Any = np.matmul) -> Any:
+def _matmul(a: Any, b: Any, product: UserFunction = np.matmul) -> Any:
     left, right = (m if sparse.issparse(m) else np.asarray(unwrap(m)) for m in (a, b))
     if 1 <= left.ndim <= 2 and 1 <= right.ndim <= 2 and 0 not in (*left.shape, *right.shape):
         if left.dtype != object:
@@ -87,14 +94,14 @@ def _matmul(a: Any, b: Any, product: Any = np.matmul) -> Any:
     return wrap(product(objects(left), objects(right)))
 
 
-def _solve(a: Any, b: Any) -> Any:
+def _solve(a: object, b: object) -> Any:
     matrix = constant(a)
     if matrix is None:
         raise Untraceable("It solves with a matrix that varies. State that system as constraints.")
     return _matmul(np.linalg.inv(matrix), b)
 
 
-def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
+def _norm(x: Any, ord: Any = None, axis: _Axis = None, keepdims: bool = False) -> Any:
     x = Array(objects(x))
     is_matrix = x.ndim > 1 if axis is None else np.size(axis) > 1
     if ord in (None, "fro") or (ord == 2 and not is_matrix):
@@ -114,7 +121,7 @@ def _interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> An
         pieces = np.insert(slopes, np.arange(1, slopes.size), knots).tolist()
         base = float(np.interp(0, knots, heights))
 
-        def rise(at: Any) -> Any:
+        def rise(at: Number) -> object:
             value = at.value if type(at) is _Scalar else at
             return _OP["pieces"](at, *pieces, float(np.interp(value, knots, heights)) - base)
 
@@ -142,14 +149,23 @@ def _where(condition: Any, *choices: Any) -> Any:
     return _entrywise(_OP["where"], condition, *choices) if choices else np.nonzero(condition)
 
 
-def _filled(value: float, like: Any, dtype: Any = None, *_: Any, shape: Any = None) -> Any:
+def _filled(
+    value: float, like: object, dtype: DTypeLike | None = None, *_: object, shape: Any = None
+) -> Any:
     shape = objects(like).shape if shape is None else shape
     if dtype is not None and np.dtype(dtype) not in (float, object):
         return np.full(shape, value, dtype)
     return Array(np.full(shape, unwrap(value), object))
 
 
-def _sum(a: Any, axis: Any = None, dtype: Any = None, *, where: Any = True, **keywords: Any) -> Any:
+def _sum(
+    a: Any,
+    axis: _Axis = None,
+    dtype: DTypeLike | None = None,
+    *,
+    where: Any = True,
+    **keywords: Any,
+) -> Any:
     return _reduced("add", a if where is True else np.where(where, a, 0), axis, **keywords)
 
 
@@ -159,7 +175,7 @@ def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
     return default
 
 
-def logsumexp(a: Any, axis: Any = None, b: Any = None, keepdims: bool = False) -> Any:
+def logsumexp(a: Any, axis: _Axis = None, b: Any = None, keepdims: bool = False) -> Any:
     """The shift is a whole number, so it has no derivative to cancel."""
     a = Array(objects(a))
     shift = np.floor(np.max(a, axis, keepdims=True))
@@ -168,11 +184,11 @@ def logsumexp(a: Any, axis: Any = None, b: Any = None, keepdims: bool = False) -
     return total if keepdims else np.squeeze(total, axis)
 
 
-def log_softmax(x: Any, axis: Any = None) -> Any:
+def log_softmax(x: Any, axis: _Axis = None) -> Any:
     return Array(objects(x)) - logsumexp(x, axis, keepdims=True)
 
 
-def softmax(x: Any, axis: Any = None) -> Any:
+def softmax(x: Any, axis: _Axis = None) -> Any:
     return np.exp(log_softmax(x, axis))
 
 
@@ -230,7 +246,7 @@ def _is_finite(a: Any) -> bool:
 
 
 # On single numbers.
-_COMPOSED: dict[str, Callable[..., Any]] = {
+_COMPOSED: dict[str, UserFunction] = {
     "subtract": lambda a, b: a - b,
     "negative": lambda a: -a,
     "positive": lambda a: a,
@@ -280,7 +296,7 @@ _SYNONYMS = {
 }
 
 
-def _outer(operation: Callable[..., Any], a: Any, b: Any) -> Any:
+def _outer(operation: UserFunction, a: object, b: object) -> Any:
     left, right = objects(a), objects(b)
     return _entrywise(operation, left.reshape(left.shape + (1,) * right.ndim), right)
 

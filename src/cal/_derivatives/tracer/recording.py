@@ -2,21 +2,29 @@
 
 import sys
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial, wraps
-from typing import Any, NamedTuple
+from typing import (
+    Any,
+    NamedTuple,
+)
 
 import numpy as np
 import scipy.special
+from numpy.typing import ArrayLike
 
-from cal._derivatives.differentiator import Vector
 from cal._derivatives.tracer import operations
-from cal._derivatives.tracer.array import Array, Hooks, objects
-from cal._native.core import _Graph, _ModelFunction, _Scalar, _Trace
+from cal._derivatives.tracer.array import Array, Hooks, Number, objects
+from cal._native.core import _Graph, _Model, _ModelFunction, _Scalar, _Trace
 from cal._native.errors import Untraceable
 from cal._problem.models import OBJECTIVE, ROWS, G
 from cal._problem.statement import Rows
+from cal._types import (
+    Args,
+    UserFunction,
+    Vector,
+)
 
 # Larger arrays in args are taken as constants.
 _MOST_INPUTS = 1_000_000
@@ -33,14 +41,15 @@ def disagreement() -> Untraceable:
     )
 
 
-def can_be_input(value: Any) -> bool:
-    is_array = type(value) is np.ndarray and value.dtype == float
-    return isinstance(value, float) or (is_array and 0 < value.size <= _MOST_INPUTS)
+def can_be_input(value: object) -> bool:
+    if type(value) is np.ndarray:
+        return value.dtype == float and 0 < value.size <= _MOST_INPUTS
+    return isinstance(value, float)
 
 
 class Recording(NamedTuple):
-    outputs: list[Any]
-    guards: list[Any]
+    outputs: list[Number]
+    guards: list[_Scalar]
     truths: Vector
     has_tie: bool
 
@@ -72,7 +81,13 @@ class Recorder:
         if self._last is not None:
             self._last.discard()
 
-    def finish(self, objective: Any, rows: Any, guards: Any = (), names: Any = None) -> "Traced":
+    def finish(
+        self,
+        objective: Number,
+        rows: Sequence[Number],
+        guards: Sequence[Number] = (),
+        names: bytes | None = None,
+    ) -> "Traced":
         return Traced(self._graph.model(objective, rows, guards, names), self._inputs)
 
     def _first_node(self, spec: Rows, k: int) -> int:
@@ -89,8 +104,8 @@ class Recorder:
         pairs = zip(nodes, spec.args, strict=True)
         args = [_traced(trace, node, value) if node else value for node, value in pairs]
         try:
-            with np.errstate(all="ignore"), _special_functions(spec.fun):
-                output = spec.fun(Array(trace.inputs(1, x)), *args)
+            with np.errstate(all="ignore"), _special_functions(spec.python_fun):
+                output = spec.python_fun(Array(trace.inputs(1, x)), *args)
                 outputs = _entries(next(iter(output)) if spec.jac is True else output)
         except Exception as error:
             refusal = trace.refusal
@@ -106,11 +121,11 @@ class Recorder:
 class Traced:
     """A finished graph."""
 
-    def __init__(self, model: Any, inputs: list[tuple[str, int, tuple[int, ...]]]) -> None:
+    def __init__(self, model: _Model, inputs: list[tuple[str, int, tuple[int, ...]]]) -> None:
         self.model, self._inputs = model, inputs
         self._parts = [_ModelFunction(model, part, 0) for part in (OBJECTIVE, ROWS, G)]
 
-    def set_args(self, args: Mapping[str, tuple[Any, ...]]) -> bool:
+    def set_args(self, args: Mapping[str, Args]) -> bool:
         """By the functions' names. Returns whether they still have their kinds and shapes."""
         values = [np.empty(0)]
         for name, k, shape in self._inputs:
@@ -138,31 +153,31 @@ def agree(plain: Vector, traced: Vector, errors: Vector) -> bool:
     return bool((np.abs(plain - traced) <= errors).all())
 
 
-def _traced(trace: _Trace, node: int, value: Any) -> Any:
+def _traced(trace: _Trace, node: int, value: ArrayLike) -> object:
     scalars = trace.inputs(node, value)
     return Array(scalars) if scalars.ndim else scalars.item()
 
 
-def _entries(output: Any) -> list[Any]:
+def _entries(output: object) -> list[Number]:
     """Scalars of an earlier trace, and anything else, become floats."""
     entries = objects(output).ravel().tolist()
     return [a if type(a) is _Scalar and a.is_live else _entry(a) for a in entries]
 
 
-def _entry(value: Any) -> Any:
+def _entry(value: Any) -> Number:
     item = objects(value).item() if isinstance(value, Array | np.ndarray) else value
     return item if type(item) is _Scalar and item.is_live else float(item)
 
 
-def _is_traced(value: Any) -> bool:
+def _is_traced(value: object) -> bool:
     if isinstance(value, list | tuple):
         return any(map(_is_traced, value))
     return isinstance(value, Array | _Scalar) or getattr(value, "dtype", None) == np.dtype(object)
 
 
-def _dispatching(original: Any, traced: Any) -> Any:
+def _dispatching(original: UserFunction, traced: UserFunction) -> Any:
     @wraps(original)
-    def function(*arguments: Any, **keywords: Any) -> Any:
+    def function(*arguments: object, **keywords: object) -> object:
         is_traced = _is_traced([*arguments, *keywords.values()])
         return (traced if is_traced else original)(*arguments, **keywords)
 
@@ -176,7 +191,7 @@ _STAND_INS = {
 
 
 @contextmanager
-def _special_functions(function: Any) -> Iterator[None]:
+def _special_functions(function: UserFunction) -> Iterator[None]:
     """These are no ufuncs, and offer no hook. So while a function is traced, their names in SciPy
     and in its module stand for functions that treat other arrays as before."""
     while isinstance(function, partial):

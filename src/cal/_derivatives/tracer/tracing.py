@@ -7,16 +7,20 @@ import numpy as np
 from cal._derivatives.differentiator import (
     Differentiator,
     Region,
-    Vector,
     numbers,
     replaced,
     values_beside,
 )
+from cal._derivatives.tracer.array import Number
 from cal._derivatives.tracer.branching import Branching
 from cal._derivatives.tracer.recording import Recorder, Traced, agree, can_be_input, disagreement
 from cal._native.errors import Untraceable
 from cal._problem.models import OBJECTIVE, ROWS, model_functions
 from cal._problem.statement import Rows, Statement
+from cal._types import (
+    Args,
+    Vector,
+)
 
 
 class TracingDifferentiator(Differentiator):
@@ -37,7 +41,7 @@ class TracingDifferentiator(Differentiator):
 
         return replaced(statement, change)
 
-    def _is_input(self, spec: Rows, value: Any) -> bool:
+    def _is_input(self, spec: Rows, value: object) -> bool:
         return spec.name not in self._frozen and can_be_input(value)
 
     def _differentiated(self, spec: Rows, region: Region | None, x: Vector) -> Rows:
@@ -95,14 +99,14 @@ class TracingDifferentiator(Differentiator):
         """Beside x, where the function has not been called, and symmetry decides no branch."""
         self._shared, self._spans, self._branching = None, {}, {}
         recorder, beside = Recorder(x.size, self._frozen), region.near(x)
-        outputs: dict[str, list[Any]] = {}
+        outputs: dict[str, list[Number]] = {}
         plain_rows = {id(c) for c in (statement.objective, *statement.constraints)}
         for spec in filter(self._wants, statement.functions()):
             self._check_time()
             if not self._may_roam(statement, spec):
                 self._branching[spec.name] = Branching(spec, None, self._frozen)
                 continue
-            if not _is_well_formed(spec, spec.fun(x.copy(), *spec.args)):
+            if not _is_well_formed(spec, spec.python_fun(x.copy(), *spec.args)):
                 continue
             try:
                 if id(spec) in plain_rows and _lacks_all(spec):
@@ -122,9 +126,11 @@ class TracingDifferentiator(Differentiator):
         if outputs:
             self._share(statement, recorder, outputs)
 
-    def _share(self, statement: Statement, recorder: Recorder, outputs: dict[str, Any]) -> None:
+    def _share(
+        self, statement: Statement, recorder: Recorder, outputs: dict[str, list[Number]]
+    ) -> None:
         blocks = {name: entries for name, entries in outputs.items() if name != "fun"}
-        rows: list[Any] = []
+        rows: list[Number] = []
         spans = {"fun": (0, 1)} if "fun" in outputs else {}
         for name, entries in blocks.items():
             spans[name] = len(rows), len(entries)
@@ -168,7 +174,7 @@ class TracingDifferentiator(Differentiator):
         return list(wrong.values())
 
 
-def _args(statement: Statement) -> dict[str, tuple[Any, ...]]:
+def _args(statement: Statement) -> dict[str, Args]:
     return {spec.name: spec.args for spec in statement.functions()}
 
 

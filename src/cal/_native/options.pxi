@@ -1,4 +1,4 @@
-# The core's table of Ipopt's options, for the adapters.
+# The core's tables of options: its own, and Ipopt's for the adapters.
 
 from libc.string cimport memset
 
@@ -21,7 +21,21 @@ cdef extern from "api/settings.h" nogil:
     double options_get(const Options *options, int index)
 
 
-def _read_ipopt_options(pairs):
+def describe_options():
+    """The core's options, as (name, kind, default, minimum, maximum, choices, meaning)."""
+    cdef c.cal_option_info info
+    cdef list options = []
+    memset(&info, 0, sizeof(info))
+    info.size = sizeof(info)
+    while c.cal_describe_option(<int>len(options), &info) == c.CAL_OK:
+        choices = () if info.choices == NULL else tuple(info.choices.decode().split("|"))
+        default = choices[<int>info.value] if choices else info.value
+        options.append((info.name.decode(), info.kind.decode(), default, info.minimum,
+                        info.maximum, choices, info.meaning.decode()))
+    return options
+
+
+def read_ipopt_options(pairs):
     """For (name, value) as text: the core's options that they change, and what else they say."""
     cdef TextSettings settings
     cdef char message[MESSAGE_SIZE]

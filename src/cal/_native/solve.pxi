@@ -1,8 +1,8 @@
-# From a cal_result to a Result, and from a Result back to a warm start.
+# One call of cal_solve: from arrays to its warm start, and from its cal_result to a dict.
 #
 # From binding.pxi: Binding, CARDINALITY, Constraint, PAIRS.
 # From function.pxi: Function.
-# From hooks.pxi: HISTORY, Hooks.
+# From hooks.pxi: Hooks, new_hooks.
 # From python_function.pxi: python_value.
 
 from libc.math cimport NAN
@@ -11,18 +11,13 @@ from numpy cimport ndarray
 
 cimport cal as c
 from cal._native.arrays cimport (
-    copy_of, doubles, filled, first_nonfinite, length, new_vector, read_box, real_array,
-    sized_array,
+    copy_of, doubles, filled, first_nonfinite, length, new_vector, real_array, sized_array,
 )
 
 import numpy as np
 
-from cal._derivatives.complex_step import ComplexStep
-from cal._scipy.fields import FIELDS
-from cal._results.result import Result, Status
-
-cdef dict STATUSES = {int(status): status for status in Status}
-cdef object set_attribute = object.__setattr__
+# With Python callbacks, letting go of the GIL pays only if the core works long between them.
+cdef Py_ssize_t LONG_STEPS_SIZE = 500
 
 
 cdef ndarray result_vector(const double *values, Py_ssize_t start, Py_ssize_t n):
@@ -54,16 +49,16 @@ cdef int add_constraints(dict fields, Binding binding, const c.cal_result *found
 cdef long objective_calls(Function objective, const c.cal_result *found) except -1:
     if objective.core.value != python_value:
         return found.evaluations
-    if type(objective.jac) is ComplexStep:
+    if objective.takes_complex_steps:
         return objective.calls + objective.jac.calls
     return objective.calls
 
 
-cdef object new_result(Hooks hooks, const c.cal_result *found, ndarray x):
+cdef dict result_fields(Hooks hooks, const c.cal_result *found, ndarray x):
     cdef dict fields = {
         "message": found.message.decode(errors="replace"),
         "success": found.status == c.CAL_SOLVED,
-        "status": STATUSES[found.status],
+        "status": found.status,
         "fun": found.f,
         "x": x,
         "jac": result_vector(found.gradient, 0, hooks.binding.n),
@@ -89,34 +84,7 @@ cdef object new_result(Hooks hooks, const c.cal_result *found, ndarray x):
     add_constraints(fields, hooks.binding, found, x)
     if hooks.keeps_points:
         fields["allvecs"] = hooks.points
-    result = Result(fields)
-    if found.state_length:
-        set_attribute(result, "_state", copy_of(found.state, found.state_length))
-    return result
-
-
-cdef object unstarted_result(statement, method, ndarray x, double seconds):
-    """Of a run whose time ran out before the numbers of its rows were known."""
-    cdef dict fields = {
-        "message": "Time limit (max_time) reached while the problem was being set up.",
-        "success": False,
-        "status": Status.TIME_LIMIT,
-        "x": x if statement.bounds is None else np.clip(x, *read_box(statement.bounds, length(x))),
-        "jac": filled(NAN, length(x)),
-        "z": filled(0, length(x)),
-        "execution_time": seconds,
-        "history": np.empty(0, HISTORY),
-    }
-    for names, value in (
-        ("fun maxcv constr_violation optimality complementarity min_eigenvalue", NAN),
-        ("nit inner_nit nfev njev nhev factorizations rho", 0),
-        ("reduced_accuracy multipliers_diverge", False),
-        ("second_order stationarity constr v mpcc_multipliers", None),
-    ):
-        fields.update(dict.fromkeys(names.split(), value))
-    for kind in () if method is None else method.fields:
-        fields.setdefault(FIELDS[kind].name, None)
-    return Result(fields)
+    return fields
 
 
 cdef ndarray stacked_multipliers(Binding binding, v, str owner):
@@ -133,19 +101,47 @@ cdef ndarray stacked_multipliers(Binding binding, v, str owner):
     return y
 
 
-cdef tuple read_warm_start(c.cal_warm_start *start, Binding binding, result):
+cdef tuple read_warm_start(c.cal_warm_start *start, Binding binding, given):
     """Fills `start`, and returns the arrays that it points into."""
     cdef ndarray y = None, z = None, state = None
+    given_v, given_z, given_state = given
     memset(start, 0, sizeof(c.cal_warm_start))
     start.size = sizeof(c.cal_warm_start)
     # A run that failed, or took no derivatives, leaves NaN where it has nothing to offer.
-    if result.get("v") is not None:
-        y = stacked_multipliers(binding, result["v"], "warm_start")
+    if given_v is not None:
+        y = stacked_multipliers(binding, given_v, "warm_start")
         start.y = doubles(y) if first_nonfinite(y) < 0 else NULL
-    if result.get("z") is not None:
-        z = sized_array(result["z"], binding.n, "warm_start.z")
+    if given_z is not None:
+        z = sized_array(given_z, binding.n, "warm_start.z")
         start.z = doubles(z) if first_nonfinite(z) < 0 else NULL
-    if getattr(result, "_state", None) is not None:
-        state = real_array(result._state, "warm_start")
+    if given_state is not None:
+        state = real_array(given_state, "warm_start")
         start.state, start.state_length = doubles(state), length(state)
     return y, z, state
+
+
+def solve(Binding binding not None, x0, warm_start, wanted_hooks):
+    """Runs the core from x0. Returns the fields of the result, and the state for a warm start."""
+    cdef c.cal_warm_start start
+    cdef c.cal_warm_start *given = NULL
+    cdef c.cal_result found
+    cdef ndarray x = copy_of(doubles(sized_array(x0, binding.n, "x0")), binding.n)
+    cdef double *point = doubles(x)
+    cdef int code
+    if warm_start is not None:
+        _arrays = read_warm_start(&start, binding, warm_start)
+        given = &start
+    cdef bint holds_gil = binding.needs_gil and binding.n + binding.rows < LONG_STEPS_SIZE
+    cdef Hooks hooks = new_hooks(binding, wanted_hooks, holds_gil)
+    memset(&found, 0, sizeof(found))
+    found.size = sizeof(found)
+    if holds_gil:
+        code = c.cal_solve(binding.solver, point, given, &found)
+    else:
+        with nogil:
+            code = c.cal_solve(binding.solver, point, given, &found)
+    binding.check(code)
+    if hooks.out_of_memory:
+        raise MemoryError("no memory for the history of the run")
+    state = copy_of(found.state, found.state_length) if found.state_length else None
+    return result_fields(hooks, &found, x), state
