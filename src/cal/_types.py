@@ -34,9 +34,15 @@ class Projects(Protocol):
     def project(self) -> Function: ...
 
 
+class _Sparse(Protocol):
+    """A sparse array or matrix. The oldest SciPy has no name for both."""
+
+    def tocsr(self) -> object: ...
+
+
 # What the public functions take. A type checker sees a list of mixed entries as one of objects.
 JacLike: TypeAlias = Function | bool | np.bool_ | str | None
-HessLike: TypeAlias = Function | MatrixLike | HessianUpdateStrategy | str | None
+HessLike: TypeAlias = Function | ArrayLike | _Sparse | HessianUpdateStrategy | str | None
 BoundsLike: TypeAlias = Bounds | Iterable[object] | None
 LowerLevel: TypeAlias = Projects | Function | None
 Options: TypeAlias = Mapping[str, object]

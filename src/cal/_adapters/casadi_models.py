@@ -14,10 +14,7 @@ from cal._native.core import _Graph, _Model, _Trace, graph_operations
 from cal._native.errors import Untraceable
 from cal._problem.models import OBJECTIVE, ROWS, model_functions
 from cal._problem.problem import Problem
-from cal._types import (
-    UserFunction,
-    Vector,
-)
+from cal._types import UserFunction, Vector
 
 try:
     import casadi as ca

@@ -10,9 +10,7 @@ from cal._native.core import __version__
 from cal._problem.bounds import Limits
 from cal._results.result import Status
 from cal._solve.solver import Solver
-from cal._types import (
-    Options,
-)
+from cal._types import Options
 
 try:
     from cvxpy import settings

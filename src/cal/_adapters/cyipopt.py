@@ -13,9 +13,7 @@ from cal._problem.bounds import Limits
 from cal._results.result import Result
 from cal._solve.run import Observer
 from cal._solve.solver import Solver
-from cal._types import (
-    Vector,
-)
+from cal._types import Vector
 
 CyIpoptEvaluationError = EvaluationError
 # Of the objective, the variables and the rows.

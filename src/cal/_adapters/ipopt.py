@@ -8,19 +8,14 @@ import shlex
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import (
-    Any,
-    NamedTuple,
-)
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cal._native.core import read_ipopt_options
 from cal._results.result import Result, Status
-from cal._types import (
-    Vector,
-)
+from cal._types import Vector
 
 INFINITE = 1e19
 

@@ -16,14 +16,7 @@ from cal._problem.bounds import Limits, read_bounds, without_none
 from cal._problem.problem import ConstraintsLike
 from cal._problem.statement import listed
 from cal._solve.minimize import minimize
-from cal._types import (
-    BoundsLike,
-    Function,
-    HessLike,
-    JacLike,
-    Options,
-    UserFunction,
-)
+from cal._types import BoundsLike, Function, HessLike, JacLike, Options, UserFunction
 
 _RENAMED = {"maxiter": "max_iter", "eps": "finite_diff_abs_step"}
 

@@ -11,10 +11,7 @@ from scipy.optimize import NonlinearConstraint
 from cal._native.core import Csr, with_entries
 from cal._problem.bounds import Limits
 from cal._problem.problem import AdaptedProblem
-from cal._types import (
-    UserFunction,
-    Vector,
-)
+from cal._types import UserFunction, Vector
 
 
 class EvaluationError(ArithmeticError):

@@ -2,10 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import (
-    Any,
-    NamedTuple,
-)
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,11 +13,7 @@ from cal._native.arrays import read_box, read_point
 from cal._native.conversions import assemble
 from cal._problem.problem import Problem
 from cal._problem.statement import Rows, Statement
-from cal._types import (
-    Matrix,
-    UserFunction,
-    Vector,
-)
+from cal._types import Matrix, UserFunction, Vector
 
 _EPSILON = float(np.finfo(float).eps)
 # Balances truncation and rounding in a formula of second order.

@@ -7,12 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from cal._types import (
-    Args,
-    Matrix,
-    UserFunction,
-    Vector,
-)
+from cal._types import Args, Matrix, UserFunction, Vector
 
 # The error is of the order of the step's square, and nothing is subtracted.
 _STEP = 1e-30

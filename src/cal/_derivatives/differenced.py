@@ -11,11 +11,7 @@ from cal._derivatives.complex_step import ComplexStep
 from cal._native import core
 from cal._problem.problem import Problem
 from cal._problem.statement import Statement
-from cal._types import (
-    Array,
-    Box,
-    CoreOptions,
-)
+from cal._types import Array, Box, CoreOptions
 
 # The options that say how derivatives are taken.
 DIFFERENCING = ("finite_diff_rel_step", "finite_diff_abs_step", "x_scale")

@@ -10,10 +10,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from time import perf_counter
-from typing import (
-    Any,
-    NamedTuple,
-)
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -22,11 +19,7 @@ from cal._native.arrays import read_box
 from cal._native.core import Csr, _Halt
 from cal._native.errors import Untraceable
 from cal._problem.statement import Pair, Rows, Statement
-from cal._types import (
-    Matrix,
-    UserFunction,
-    Vector,
-)
+from cal._types import Matrix, UserFunction, Vector
 from cal._warnings import warn
 
 # A second point lies this share of each variable's size from the first.

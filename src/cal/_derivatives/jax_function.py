@@ -14,13 +14,7 @@ from cal._derivatives.differentiator import numbers
 from cal._derivatives.library_function import DENSE_ORDER, LibraryFunction
 from cal._native.errors import Untraceable
 from cal._problem.statement import Rows
-from cal._types import (
-    Args,
-    Array,
-    Matrix,
-    UserFunction,
-    Vector,
-)
+from cal._types import Args, Array, Matrix, UserFunction, Vector
 
 # A Jacobian with more entries than this is worth a search for its zeros, and a Hessian is formed
 # if its colouring has at most so many colours.

@@ -6,17 +6,10 @@ from itertools import product
 
 import numpy as np
 
-from cal._derivatives.differentiator import (
-    Differentiator,
-    Region,
-    replaced,
-    values_beside,
-)
+from cal._derivatives.differentiator import Differentiator, Region, replaced, values_beside
 from cal._derivatives.library_function import LibraryFunction
 from cal._problem.statement import Rows, Statement
-from cal._types import (
-    Vector,
-)
+from cal._types import Vector
 
 # A slope is checked by a difference over this share of the variables' sizes.
 _STEP = 2e-5

@@ -10,19 +10,12 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from cal._derivatives.differentiator import (
-    numbers,
-)
+from cal._derivatives.differentiator import numbers
 from cal._native.conversions import sparsity_pattern
 from cal._native.core import _Halt, column_colours
 from cal._native.errors import Untraceable
 from cal._problem.statement import Rows
-from cal._types import (
-    Array,
-    Matrix,
-    UserFunction,
-    Vector,
-)
+from cal._types import Array, Matrix, UserFunction, Vector
 
 # Up to this many variables a Hessian is formed whole.
 DENSE_ORDER = 250

@@ -11,14 +11,7 @@ from cal._derivatives.differenced import Differenced, steadiest_slope
 from cal._native.core import Csr
 from cal._problem.statement import Rows, Statement
 from cal._problem.update import ties_of, warn_of_hidden_uses
-from cal._types import (
-    Args,
-    Array,
-    Box,
-    CoreOptions,
-    Matrix,
-    Vector,
-)
+from cal._types import Args, Array, Box, CoreOptions, Matrix, Vector
 
 if TYPE_CHECKING:
     from cal._derivatives.differentiator import Differentiator

@@ -8,13 +8,7 @@ import numpy as np
 import torch
 
 from cal._derivatives.library_function import DENSE_ORDER, LibraryFunction
-from cal._types import (
-    Args,
-    Array,
-    Matrix,
-    UserFunction,
-    Vector,
-)
+from cal._types import Args, Array, Matrix, UserFunction, Vector
 
 # Rows of a Jacobian that one pass takes, which bounds its memory.
 _CHUNK = 256

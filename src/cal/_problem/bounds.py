@@ -2,20 +2,13 @@
 
 from collections.abc import Iterable
 from math import inf
-from typing import (
-    Any,
-    NamedTuple,
-)
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds
 
-from cal._types import (
-    Array,
-    BoundsLike,
-    Box,
-)
+from cal._types import Array, BoundsLike, Box
 
 
 class Limits(NamedTuple):

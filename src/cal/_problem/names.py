@@ -1,9 +1,7 @@
 """The user's names for variables and rows."""
 
 from cal._problem.statement import Rows, Statement
-from cal._types import (
-    Array,
-)
+from cal._types import Array
 
 
 def row_names(statement: Statement, v: list[Array]) -> list[str | None] | None:

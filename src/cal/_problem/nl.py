@@ -12,9 +12,7 @@ from scipy.optimize import Bounds, NonlinearConstraint
 from cal._native.core import _Model
 from cal._problem.models import OBJECTIVE, ROWS, G, H, model_functions
 from cal._problem.problem import ComplementarityConstraint, Problem
-from cal._types import (
-    ResultFields,
-)
+from cal._types import ResultFields
 from cal._warnings import warn
 
 if TYPE_CHECKING:

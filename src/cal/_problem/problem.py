@@ -8,14 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from numpy.typing import ArrayLike
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
-from cal._types import (
-    BoundsLike,
-    Function,
-    HessLike,
-    JacLike,
-    LowerLevel,
-    Vector,
-)
+from cal._types import BoundsLike, Function, HessLike, JacLike, LowerLevel, Vector
 
 
 @dataclass(eq=False)

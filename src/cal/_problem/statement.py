@@ -4,13 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from math import inf
 from operator import attrgetter
-from typing import (
-    Any,
-    ClassVar,
-    Literal,
-    TypeAlias,
-    cast,
-)
+from typing import Any, ClassVar, Literal, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike

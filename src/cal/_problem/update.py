@@ -15,11 +15,7 @@ from numpy.typing import ArrayLike
 
 from cal._problem.bounds import read_bounds, without_none
 from cal._problem.statement import Rows, Statement
-from cal._types import (
-    Args,
-    Array,
-    BoundsLike,
-)
+from cal._types import Args, Array, BoundsLike
 from cal._warnings import warn
 
 

@@ -9,9 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cal._types import (
-    ResultFields,
-)
+from cal._types import ResultFields
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from cal._derivatives.complex_step import ComplexStep
@@ -17,32 +18,31 @@ if TYPE_CHECKING:
 _DIAGNOSING = (*DIFFERENCING, "tol_feasibility", "method")
 
 
+@dataclass(eq=False, repr=False)
 class FinishedRun:
-    def __init__(
-        self,
-        statement: Statement,
-        options: CoreOptions,
-        differentiator: "Differentiator | None",
-        x0: Vector,
-        found: ResultFields,
-    ) -> None:
-        """`found` is a copy of the result, with its own x."""
-        self._statement, self._options, self._differentiator = statement, options, differentiator
-        self._x0, self._found = x0, found
-        self._x: Vector = found["x"]
+    statement: Statement
+    options: CoreOptions
+    differentiator: "Differentiator | None"
+    x0: Vector
+    found: ResultFields  # a copy of the result, with its own x
+
+    @property
+    def x(self) -> Vector:
+        x: Vector = self.found["x"]
+        return x
 
     @property
     def variable_names(self) -> Sequence[str] | None:
-        return self._statement.variable_names
+        return self.statement.variable_names
 
     def diagnosis(self) -> str:
-        options = {k: v for k, v in self._options.items() if k in _DIAGNOSING}
-        names = self.variable_names, row_names(self._statement, self._found["v"])
-        binding = core.bind(self._differentiable(), options, self._x, ComplexStep)
-        return core.diagnosis(binding, self._x0, self._found, *names)
+        options = {k: v for k, v in self.options.items() if k in _DIAGNOSING}
+        names = self.variable_names, row_names(self.statement, self.found["v"])
+        binding = core.bind(self._differentiable(), options, self.x, ComplexStep)
+        return core.diagnosis(binding, self.x0, self.found, *names)
 
     def _differentiable(self) -> Statement:
         """A copy of the statement, to be changed."""
-        if self._differentiator is None:
-            return copy.copy(self._statement)
-        return self._differentiator.standalone(self._statement, self._x.size)
+        if self.differentiator is None:
+            return copy.copy(self.statement)
+        return self.differentiator.standalone(self.statement, self.x.size)

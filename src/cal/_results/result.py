@@ -146,8 +146,8 @@ class Result(OptimizeResult):
     execution_time: float
     history: NDArray[np.void]
 
-    # `_pending()` computes the fields that wait to be read. It holds the user's functions, so no
-    # pickle has it.
+    # `_pending()` gives a FinishedRun that also lists and computes the fields that wait to be read.
+    # It holds the user's functions, so no pickle has it.
     def __missing__(self, name: str) -> Any:
         if name not in self._waiting():
             raise KeyError(name)

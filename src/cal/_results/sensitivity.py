@@ -9,9 +9,7 @@ from cal._native.core import Kkt
 from cal._problem.names import name_of
 from cal._problem.statement import Statement
 from cal._results.result import Result
-from cal._types import (
-    Array,
-)
+from cal._types import Array
 
 # By the states of cal_kkt_info.
 _FAULTS = {

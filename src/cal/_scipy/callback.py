@@ -6,9 +6,7 @@ from collections.abc import Callable
 from scipy.optimize import OptimizeResult
 
 from cal._scipy.methods import TRUST_CONSTR, Method
-from cal._types import (
-    UserFunction,
-)
+from cal._types import UserFunction
 
 
 def adapt_callback(

@@ -2,10 +2,8 @@
 
 import functools
 from collections.abc import Callable, Iterator
-from typing import (
-    TYPE_CHECKING,
-    NamedTuple,
-)
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -18,16 +16,7 @@ from cal._results.finished import FinishedRun
 from cal._results.result import Result
 from cal._scipy.inverse import InverseOperator, dense_inverse
 from cal._scipy.methods import BFGS, L_BFGS_B, SLSQP, Method
-from cal._types import (
-    Array,
-    CoreOptions,
-    Matrix,
-    ResultFields,
-    Vector,
-)
-
-if TYPE_CHECKING:
-    from cal._derivatives.differentiator import Differentiator
+from cal._types import Array, Matrix, Vector
 
 # A Jacobian with more entries than this is returned as a sparse matrix.
 _DENSE_ENTRIES = 10_000
@@ -48,22 +37,16 @@ def field_names(method: Method | None) -> list[str]:
     return [] if method is None else [_FIELDS[kind].name for kind in method.fields]
 
 
+@dataclass(eq=False, repr=False)
 class Fields(FinishedRun):
     """Computes the fields of the named method, or else of the one that SciPy would have chosen."""
 
-    def __init__(
-        self,
-        statement: Statement,
-        options: CoreOptions,
-        differentiator: "Differentiator | None",
-        x0: Vector,
-        found: ResultFields,
-        named: Method | None,
-    ) -> None:
-        super().__init__(statement, options, differentiator, x0, found)
-        self._method = named or (
-            SLSQP if statement.constraints else L_BFGS_B if statement.bounds else BFGS
-        )
+    named: Method | None
+
+    @property
+    def _method(self) -> Method:
+        unconstrained = L_BFGS_B if self.statement.bounds else BFGS
+        return self.named or (SLSQP if self.statement.constraints else unconstrained)
 
     def __iter__(self) -> Iterator[str]:
         return iter(field_names(self._method))
@@ -73,21 +56,21 @@ class Fields(FinishedRun):
         return next(field for field in fields if field.name == name).compute(self)
 
     def grad(self) -> object:
-        return self._found["jac"]
+        return self.found["jac"]
 
     def niter(self) -> object:
-        return self._found["nit"]
+        return self.found["nit"]
 
     def constr(self) -> list[Vector]:
         """The bounds count as a last constraint, as they do in ``v``."""
-        return [*self._found["constr"], *([self._x.copy()] if self._statement.bounds else [])]
+        return [*self.found["constr"], *([self.x.copy()] if self.statement.bounds else [])]
 
     def multipliers(self) -> Vector:
         """SLSQP's: of the equalities, then of the inequalities, each written as ``fun >= 0``."""
         equalities: list[Vector] = []
         inequalities: list[Vector] = []
         second_halves: list[Vector] = []
-        for rows, v in zip(self._statement.constraints, self._found["v"], strict=False):
+        for rows, v in zip(self.statement.constraints, self.found["v"], strict=False):
             if not isinstance(rows, Rows):
                 continue
             lower, upper = (np.resize(limit, v.size) for limit in (rows.lower, rows.upper))
@@ -100,22 +83,22 @@ class Fields(FinishedRun):
         return np.concatenate([np.empty(0), *equalities, *inequalities, *second_halves])
 
     def jacobians(self) -> list[Matrix]:
-        n, blocks, start = self._x.size, [], 0
-        for stated, v in zip(self._statement.constraints, self._found["v"], strict=False):
+        n, blocks, start = self.x.size, [], 0
+        for stated, v in zip(self.statement.constraints, self.found["v"], strict=False):
             if isinstance(stated, Rows | Pair):
                 blocks.append(self._jacobian[start : start + v.size, :n])
                 start += v.size
             else:
                 blocks.append(sparse.csr_matrix((v.size, n)))
-        if self._statement.bounds:
+        if self.statement.bounds:
             blocks.append(sparse.identity(n, format="csr"))
         is_small = sum(block.shape[0] for block in blocks) * n <= _DENSE_ENTRIES
         return [block.toarray() for block in blocks] if is_small else blocks
 
     def lagrangian_grad(self) -> object:
-        count = len(self._statement.constraints)
-        pairs = zip(self.jacobians()[:count], self._found["v"], strict=False)
-        return sum((a.T @ v.ravel() for a, v in pairs), self._found["jac"] + self._found["z"])
+        count = len(self.statement.constraints)
+        pairs = zip(self.jacobians()[:count], self.found["v"], strict=False)
+        return sum((a.T @ v.ravel() for a, v in pairs), self.found["jac"] + self.found["z"])
 
     def hess(self) -> object:
         return self._hessian().toarray()
@@ -128,7 +111,7 @@ class Fields(FinishedRun):
 
     @functools.cached_property
     def _jacobian(self) -> sparse.csr_matrix:
-        rows = sum(v.size for v in self._found["constr"])
+        rows = sum(v.size for v in self.found["constr"])
         statement = self._differentiable()
         statement.objective = Rows("fun", lambda _: 0.0, jac=np.zeros_like)
         return self._derivative(statement, rows, wants_hessian=False)
@@ -136,7 +119,7 @@ class Fields(FinishedRun):
     def _hessian(self) -> sparse.csr_matrix:
         statement = self._differentiable()
         statement.constraints = [*statement.kept_rows()]
-        n = self._x.size
+        n = self.x.size
         lower = self._derivative(statement, n, wants_hessian=True)[:n, :n]
         return lower + sparse.tril(lower, -1).T
 
@@ -144,10 +127,10 @@ class Fields(FinishedRun):
         self, statement: Statement, rows: int, wants_hessian: bool
     ) -> sparse.csr_matrix:
         statement.cardinality = statement.lagrangian = None
-        binding = core.bind(statement, differencing_options(self._options), self._x, ComplexStep)
-        matrix = core.differentiate(binding, self._x0, self._x, wants_hessian)
+        binding = core.bind(statement, differencing_options(self.options), self.x, ComplexStep)
+        matrix = core.differentiate(binding, self.x0, self.x, wants_hessian)
         if matrix is None:
-            return sparse.eye(rows, self._x.size, format="csr") * np.nan
+            return sparse.eye(rows, self.x.size, format="csr") * np.nan
         return matrix
 
 

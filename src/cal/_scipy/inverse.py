@@ -7,9 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, splu
 
-from cal._types import (
-    Array,
-)
+from cal._types import Array
 
 
 def dense_inverse(hessian: sparse.spmatrix) -> Array:

@@ -12,9 +12,7 @@ from scipy import optimize
 from scipy.optimize import minimize as scipy_minimize
 
 from cal._native.core import Subproblem
-from cal._types import (
-    Vector,
-)
+from cal._types import Vector
 
 # It returns a point, or an OptimizeResult.
 InnerSolver: TypeAlias = Callable[[Subproblem], object]

@@ -8,15 +8,7 @@ from numpy.typing import ArrayLike
 from cal._problem.problem import ConstraintsLike, Problem
 from cal._results.result import Result
 from cal._solve.solver import Solver
-from cal._types import (
-    BoundsLike,
-    Function,
-    HessLike,
-    JacLike,
-    LowerLevel,
-    Options,
-    UserFunction,
-)
+from cal._types import BoundsLike, Function, HessLike, JacLike, LowerLevel, Options, UserFunction
 
 
 def minimize(

@@ -6,10 +6,7 @@ from concurrent import futures
 from contextlib import closing
 from dataclasses import dataclass
 from numbers import Integral
-from typing import (
-    Any,
-    SupportsIndex,
-)
+from typing import Any, SupportsIndex
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,9 +18,7 @@ from cal._results.result import Result
 from cal._solve.options import read_rng
 from cal._solve.solver import Solver
 from cal._solve.workers import Workers, map_in_order, pickles, portable, read_workers
-from cal._types import (
-    Vector,
-)
+from cal._types import Vector
 from cal._warnings import warn
 
 Outcome = Result | Exception

@@ -5,11 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from math import inf
 from numbers import Real
-from typing import (
-    Any,
-    NamedTuple,
-    cast,
-)
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -18,12 +14,7 @@ from cal._problem.statement import read_lengths
 from cal._scipy.methods import METHODS, Method
 from cal._solve.inner import INNER_SOLVERS, InnerSolver
 from cal._solve.workers import Workers, read_workers
-from cal._types import (
-    Args,
-    CoreOptions,
-    UserFunction,
-    Vector,
-)
+from cal._types import Args, CoreOptions, UserFunction, Vector
 from cal._warnings import warn
 
 _TOLERANCES = ("tol_optimality", "tol_feasibility", "tol_complementarity")

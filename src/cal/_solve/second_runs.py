@@ -11,11 +11,7 @@ from cal._problem.statement import Rows, Statement
 from cal._results.result import Result, Status
 from cal._solve.options import Settings
 from cal._solve.run import run_core
-from cal._types import (
-    CoreOptions,
-    UserFunction,
-    Vector,
-)
+from cal._types import CoreOptions, UserFunction, Vector
 
 if TYPE_CHECKING:
     from cal._derivatives.differentiator import Differentiator

@@ -10,11 +10,7 @@ from typing import Any, Protocol, TypeAlias, TypeVar, cast
 
 import numpy as np
 
-from cal._types import (
-    Args,
-    Point,
-    UserFunction,
-)
+from cal._types import Args, Point, UserFunction
 from cal._warnings import warn
 
 _Item = TypeVar("_Item")

@@ -10,10 +10,7 @@ from cal._native.core import Csr, _Halt, _ModelFunction, with_entries
 from cal._native.errors import Untraceable
 from cal._problem.models import ROWS
 from cal._problem.statement import Rows
-from cal._types import (
-    Args,
-    Vector,
-)
+from cal._types import Args, Vector
 
 _TRACES_KEPT = 4
 

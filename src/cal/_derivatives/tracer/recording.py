@@ -5,10 +5,7 @@ import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial, wraps
-from typing import (
-    Any,
-    NamedTuple,
-)
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.special
@@ -20,11 +17,7 @@ from cal._native.core import _Graph, _Model, _ModelFunction, _Scalar, _Trace
 from cal._native.errors import Untraceable
 from cal._problem.models import OBJECTIVE, ROWS, G
 from cal._problem.statement import Rows
-from cal._types import (
-    Args,
-    UserFunction,
-    Vector,
-)
+from cal._types import Args, UserFunction, Vector
 
 # Larger arrays in args are taken as constants.
 _MOST_INPUTS = 1_000_000

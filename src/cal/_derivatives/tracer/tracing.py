@@ -4,23 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from cal._derivatives.differentiator import (
-    Differentiator,
-    Region,
-    numbers,
-    replaced,
-    values_beside,
-)
+from cal._derivatives.differentiator import Differentiator, Region, numbers, replaced, values_beside
 from cal._derivatives.tracer.array import Number
 from cal._derivatives.tracer.branching import Branching
 from cal._derivatives.tracer.recording import Recorder, Traced, agree, can_be_input, disagreement
 from cal._native.errors import Untraceable
 from cal._problem.models import OBJECTIVE, ROWS, model_functions
 from cal._problem.statement import Rows, Statement
-from cal._types import (
-    Args,
-    Vector,
-)
+from cal._types import Args, Vector
 
 
 class TracingDifferentiator(Differentiator):
