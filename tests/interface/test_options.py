@@ -5,14 +5,14 @@ import pytest
 from scipy.optimize import OptimizeWarning, rosen, rosen_der
 
 import cal
-from cal import _core
-from cal._options import OptionTable
+from cal._native.core import describe_options
+from cal._solve.options import read_options
 
-DESCRIPTIONS = _core.describe_options()
+DESCRIPTIONS = describe_options()
 
 
 def core_options(**options):
-    return OptionTable(DESCRIPTIONS).read(options).core
+    return read_options(options).core
 
 
 def test_stating_every_default_changes_nothing(sphere):
