@@ -74,7 +74,9 @@ static void explain_solution(const cal_result *result, char *message) {
 
 static void explain_stall(const Outer *outer, const cal_result *result, char *message) {
     const Subproblem *sub = &outer->sub;
-    if (outer->kink >= 0) {
+    /* A driver may give up after runs that have all succeeded. */
+    int is_stall = reason_info(outer->ending)->status == STATUS_STALLED;
+    if (outer->ending == REASON_KINK && outer->kink >= 0) {
         message_set(message,
                     "Stalled at what looks like a kink in %s, as abs, min and max make. The point "
                     "may be a minimum, but no gradient can show that: write the problem smoothly, "
@@ -82,8 +84,11 @@ static void explain_stall(const Outer *outer, const cal_result *result, char *me
                     sub->nlp->problem->blocks[outer->kink].name);
         return;
     }
-    message_set(message, "Stalled: no step makes progress, at violation %.2g and optimality %.2g.",
+    message_set(message, "Stalled: %s, at violation %.2g and optimality %.2g.",
+                reason_info(is_stall ? outer->ending : REASON_NO_PROGRESS)->meaning,
                 result->violation, result->optimality);
+    if (outer->records.used > 1)
+        message_append(message, " It took %ld attempts.", (long)outer->records.used);
     if (gives_derivatives(sub->nlp->problem) && subproblem_has_derivatives(sub))
         message_append(
             message, " A wrong derivative looks like this: test yours with cal.check_derivatives.");

@@ -2,6 +2,15 @@
 
 #include "api/inspect.h"
 
+void solver_set_offers(cal_solver *solver, Offers offers) {
+    solver->watch.offers = offers;
+}
+
+const RunRecord *solver_records(const cal_solver *solver, size_t *count) {
+    *count = solver->outer.records.used;
+    return solver->outer.records.data;
+}
+
 int solver_has_to_stop(cal_solver *solver) {
     return watch_glance(&solver->watch);
 }

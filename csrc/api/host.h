@@ -2,9 +2,15 @@
 #ifndef CAL_HOST_H
 #define CAL_HOST_H
 
-#include "cal.h"
+#include "base/watch.h"
 #include "linalg/sparse.h"
+#include "outer/reasons.h"
+#include "outer/record.h"
 
+/* For the solves to come. */
+void solver_set_offers(cal_solver *solver, Offers offers);
+/* The runs of the last solve, which last as long as its result. */
+const RunRecord *solver_records(const cal_solver *solver, size_t *count);
 /* For a callback that makes many calls of its own: whether it should give up, with CAL_ABORT. */
 int solver_has_to_stop(cal_solver *solver);
 /* Sets *matrix to the Jacobian of the rows at x, or with `wants_hessian` to the lower triangle of

@@ -34,8 +34,7 @@ typedef struct {
 } Units;
 
 typedef struct {
-    double *fitted; /* n: the variables' units from scaling/equilibration.h, or zero */
-    int uses_fit;
+    double *fitted;          /* n: the variables' units from scaling/equilibration.h, or zero */
     double objective_rise;   /* at least this much of f is at stake; see objective_rise */
     double largest_gradient; /* of the objective so far, times the size of its variable */
     double largest_aim;      /* see objective_aim */

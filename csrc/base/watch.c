@@ -1,5 +1,7 @@
 #include "base/watch.h"
 
+#include <assert.h>
+
 /* Often enough that Ctrl-C feels immediate, seldom enough that the hook may take a lock. */
 static const double POLL_SECONDS = 0.05;
 
@@ -48,6 +50,11 @@ Eval watch_fail(Watch *watch, int error) {
 Eval watch_out_of_memory(Watch *watch, const char *purpose) {
     if (!watch->halted) message_set(watch->message, "not enough memory for %s", purpose);
     return watch_fail(watch, CAL_ERROR_MEMORY);
+}
+
+void watch_resume(Watch *watch) {
+    assert(!watch->error && watch->status != STATUS_STOPPED);
+    watch->halted = 0;
 }
 
 Eval watch_callback(Watch *watch, int returned) {

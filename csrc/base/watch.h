@@ -7,12 +7,20 @@
 #include "base/message.h"
 #include "base/platform.h"
 
+/* What a host may allow a solve that fails, beyond cal.h. */
+typedef struct {
+    int may_drop_hessians; /* they are the host's own work, and not the user's */
+    /* Like the hook `inner` without derivatives, and with the hooks' `user`. May be NULL. */
+    int (*search)(cal_subproblem *subproblem, double *x, double tolerance, void *user);
+} Offers;
+
 typedef struct {
     int halted;
     Status status; /* why, once halted */
     int error;     /* CAL_OK, or what cal_solve returns in place of a result */
     char message[MESSAGE_SIZE];
     cal_hooks hooks;
+    Offers offers;
     Flag cancelled;
     double start, deadline, next_poll;
 } Watch;
@@ -28,6 +36,8 @@ int watch_glance(Watch *watch);
 Eval watch_halt(Watch *watch, Status status);
 Eval watch_fail(Watch *watch, int error);
 Eval watch_out_of_memory(Watch *watch, const char *purpose);
+/* Takes back a halt that the run can get over. */
+void watch_resume(Watch *watch);
 /* Takes what a callback returned, and halts unless it is CAL_OK or CAL_UNDEFINED. */
 Eval watch_callback(Watch *watch, int returned);
 

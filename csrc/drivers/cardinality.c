@@ -86,10 +86,15 @@ static int may_go_on(const SupportSearch *search) {
 }
 
 /* Solves on `support` from search->x. Returns whether that gave a new incumbent. */
-static int try_support(SupportSearch *search, const double *y, int persistent) {
+static int try_support(SupportSearch *search, const double *y) {
     restrict_to(search, search->support);
-    Start start = {search->x,          y, NULL, .keep_scaling = y != NULL, .only_once = !persistent,
-                   .is_provisional = 1};
+    Start start = {search->x,
+                   y,
+                   NULL,
+                   .keep_scaling = y != NULL,
+                   .only_once = 1,
+                   .is_provisional = 1,
+                   .purpose = "support"};
     Status status = complementarity_solve(search->outer, &start);
     if (!improves(search, status)) return 0;
     adopt(search, status);
@@ -149,7 +154,7 @@ static int try_exchange(SupportSearch *search, int pairs, const int *in_ranks,
         search->x[in] = copysign(at->point.x[out], search->set.lower[in] < 0 ? at->z[in] : 1);
         search->x[out] = 0;
     }
-    return try_support(search, search->status == STATUS_SOLVED ? at->y : NULL, 0);
+    return try_support(search, search->status == STATUS_SOLVED ? at->y : NULL);
 }
 
 static int may_exchange(const SupportSearch *search) {
@@ -190,7 +195,7 @@ static void search_supports(SupportSearch *search, const Start *start) {
     Subproblem *sub = search->sub;
     int treatment = sub->options->cardinality;
     search->budget = sub->options->max_exchanges;
-    if (start->y) try_support(search, start->y, 0);
+    if (start->y) try_support(search, start->y);
     if (search->status != STATUS_SOLVED && may_go_on(search)) {
         drop_selectors(search);
         Status status = complementarity_solve(
@@ -201,14 +206,14 @@ static void search_supports(SupportSearch *search, const Start *start) {
             status == STATUS_SOLVED && count_nonzeros(search, sub->best.point.x) <= search->set.k;
         take_support(search, search->relaxed.point.x);
         if (may_go_on(search) && (is_sparse || treatment == CARDINALITY_AUTO))
-            try_support(search, NULL, 0);
+            try_support(search, NULL);
         if (is_sparse || !may_go_on(search)) return;
         if (treatment == CARDINALITY_RELAXATION)
             propose_by_relaxation(search);
         else
             propose_by_projection(search);
         take_support(search, sub->best.filled ? sub->best.point.x : search->relaxed.point.x);
-        if (may_go_on(search)) try_support(search, NULL, 0);
+        if (may_go_on(search)) try_support(search, NULL);
     }
     while (find_exchange(search, 1) || find_exchange(search, 2)) continue;
 }
@@ -220,7 +225,7 @@ static Status conclude(SupportSearch *search) {
     restrict_to(search, search->kept);
     sub->goal.second_order = subproblem_has_derivatives(sub);
     Start start = {at->point.x, search->status == STATUS_SOLVED ? at->y : NULL, NULL,
-                   .keep_scaling = search->status == STATUS_SOLVED};
+                   .keep_scaling = search->status == STATUS_SOLVED, .purpose = "support"};
     Status status = complementarity_solve(search->outer, &start);
     if (sub->best.filled && (status == STATUS_SOLVED || search->status != STATUS_SOLVED ||
                              attempts_overturned_start(search->outer, status))) {
@@ -243,7 +248,7 @@ static Status solve(SupportSearch *search, const Start *start) {
     take_support(search, start->x);
     restrict_to(search, search->support);
     /* Zeros outside a function's domain are no reason to stop. */
-    launch_begin(outer, &(Start){.x = search->x, .is_first = 1});
+    start_begin(outer, &(Start){.x = search->x, .is_first = 1});
     if (sub->best.filled) adopt(search, STATUS_STALLED);
     if (sub->watch->halted) return sub->watch->status;
     outer->quiet = 1;

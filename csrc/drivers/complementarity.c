@@ -118,8 +118,9 @@ static int choose_branch(Mpcc *mpcc) {
 
 static int solve_on_branch(Mpcc *mpcc, double allowance) {
     const Snapshot *at = &mpcc->incumbent;
-    Start start = {at->point.x,       at->y,          at->z,
-                   .keep_scaling = 1, .only_once = 1, .is_provisional = mpcc->is_provisional};
+    Start start = {at->point.x,        at->y,          at->z,
+                   .keep_scaling = 1,  .only_once = 1, .is_provisional = mpcc->is_provisional,
+                   .purpose = "branch"};
     int quiet = mpcc->outer->quiet;
     mpcc->outer->quiet = 1;
     Status status = attempts_solve(mpcc->outer, &start);
@@ -225,12 +226,10 @@ static Status solve(Mpcc *mpcc, const Start *start, double *x0) {
     Status status = solve_with_treatment(mpcc, start,
                                          treatment == COMPLEMENTARITY_PROJECTION ||
                                              (treatment == COMPLEMENTARITY_AUTO && start->y));
-    if (is_failure(status) && attempts_came_close(mpcc->outer)) {
-        choose_branch(mpcc);
-        if (solve_on_branch(mpcc, 0)) status = STATUS_SOLVED;
-    }
-    if (is_failure(status) && treatment == COMPLEMENTARITY_AUTO && !start->only_once)
-        status = solve_with_treatment(mpcc, &(Start){.x = x0}, !start->y);
+    if ((status == STATUS_STALLED || status == STATUS_INFEASIBLE) &&
+        treatment == COMPLEMENTARITY_AUTO && !start->only_once)
+        status =
+            solve_with_treatment(mpcc, &(Start){.x = x0, .purpose = "other_treatment"}, !start->y);
     sub->goal.second_order = second_order;
     if (sub->watch->halted || !mpcc->incumbent.filled || status == STATUS_UNBOUNDED) return status;
     if (status != STATUS_ITERATION_LIMIT) descend_over_branches(mpcc);

@@ -30,7 +30,8 @@ Status exact_penalty_solve(Outer *outer, const Start *start) {
         if (price >= options->rho_max) return STATUS_STALLED;
         form->price *= options->gamma;
         status = attempts_solve(
-            outer, &(Start){.x = status == STATUS_SOLVED ? sub->best.point.x : outer->origin});
+            outer, &(Start){.x = status == STATUS_SOLVED ? sub->best.point.x : outer->origin,
+                            .purpose = "higher_price"});
         if (sub->best.filled) continue;
         sub->best.filled = 1; /* that solve could not start, and has left the last answer intact */
         form->price = price;

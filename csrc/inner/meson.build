@@ -1,9 +1,11 @@
 inner_sources = files(
+  'common/arc.c',
   'common/finish.c',
   'common/newton.c',
   'common/quadratic.c',
   'common/screen.c',
   'common/second_order.c',
+  'common/stabilized.c',
   'schedule.c',
   'solver.c',
 )

@@ -8,13 +8,13 @@
 /* InnerSolver.runaway. */
 #define SCHEDULE_RUNAWAY 1e3
 
-/* Balances the objective against the violation, by a factor of at most `largest_balance`. Cheap
- * model steps are indifferent to a large rho; elsewhere it costs iterations. */
-double schedule_first_rho(const Subproblem *sub, const InnerStart *start, int has_cheap_model,
-                          double largest_balance);
+/* Each tolerance is about this many times below the last. */
+#define TOLERANCE_DECAY 10
+
+/* Where model steps are cheap they are indifferent to a large rho, and a large objective raises it
+ * further. Elsewhere it costs iterations. */
+double schedule_first_rho(const Subproblem *sub, const InnerStart *start, int has_cheap_model);
 double schedule_first_tolerance(const Subproblem *sub, const InnerStart *start);
 double schedule_next_tolerance(const Subproblem *sub, const Trend *trend);
-/* Keeps rho if the progress measure has fallen by `rate`. */
-double schedule_rho_growth(const Subproblem *sub, const Trend *trend, double rate);
 
 #endif

@@ -27,22 +27,21 @@ typedef struct {
 
 /* How a run of the outer loop begins. */
 typedef struct {
-    int is_warm;       /* the current multipliers, units and residuals are worth keeping */
-    int is_degenerate; /* the rows may have no interior, or no bounded multipliers */
-    double warm_rho;   /* of the run that a warm one follows; 0 if unknown */
+    int is_warm;          /* the current multipliers, units and residuals are worth keeping */
+    int is_degenerate;    /* the rows may have no interior, or no bounded multipliers */
+    double inherited_rho; /* of an earlier run that has led to this point, or 0 */
 } InnerStart;
 
 /* How the outer iterations are going. Progress is measured by update_progress_measure. */
 typedef struct {
     InnerOutcome outcome; /* of the last subproblem */
     double measure, previous_measure;
-    int slow;  /* iterations in a row in which the measure did not fall by tau */
-    int stuck; /* and in which the violation stayed nearly the same */
 } Trend;
 
 /* When the Newton finish is tried on the solver's iterates. */
 typedef struct {
-    double error, large_error; /* the error that it waits for: up to SMALL_ORDER, and beyond */
+    double error; /* that it waits for. An interior solver waits for a stall, unless systems are
+                     cheap */
     int model_steps;
     int warm_model_steps; /* straight from a warm start; 0 for no such try */
 } FinishPolicy;
@@ -54,7 +53,6 @@ typedef struct InnerSolver {
     const struct InnerSolver *on_boundary;
     int stall_is_final; /* new shifts cannot free it */
     double runaway; /* growth of the violation, in one subproblem, that shows rho to be too small */
-    double stiffening; /* how much larger a rho it bears at a feasible start */
     SlopeRange slopes; /* that the units aim at */
     int keeps_units;   /* they may not be revised during a run */
     FinishPolicy finish;
@@ -71,10 +69,10 @@ typedef struct InnerSolver {
     InnerOutcome (*solve)(void *self);
     double (*first_tolerance)(const void *self, const InnerStart *start);
     double (*next_tolerance)(const void *self, const Trend *trend);
-    /* The factor by which the option `adaptive` raises rho; 1 to keep it. */
-    double (*rho_growth)(const void *self, const Trend *trend);
 
     /* The others are optional. */
+    /* The measure beyond which it wants a larger rho; see outer/rho.h. */
+    double (*wanted_measure)(const void *self, const Trend *trend);
     /* Needed with INNER_JAMMED: goes on with the lowered rho. Returns the next tolerance. */
     double (*recover)(void *self);
     /* The objective's unit was divided by `factor`. */

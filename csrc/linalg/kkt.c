@@ -1,6 +1,6 @@
 /* Chooses among the methods of kkt_methods.h, and refines what a factorization gives. */
+#include "base/costs.h"
 #include "base/options.h"
-#include "base/sizes.h"
 #include "base/vector.h"
 #include "linalg/kkt_methods.h"
 #include "linalg/low_rank.h"
@@ -32,6 +32,7 @@ struct Kkt {
     int iteration_failed;  /* conjugate gradients have overrun the cost of a factorization */
     double iteration_budget, threshold;
     long factorizations;
+    double cost, flops;       /* of the planned factorization, and of all the work so far */
     double *scale, *residual; /* n + m */
     DenseKkt dense;
     SparseKkt sparse;
@@ -80,6 +81,7 @@ void kkt_reset(Kkt *kkt) {
     kkt->method = LINEAR_AUTO;
     kkt->threshold = FIRST_THRESHOLD;
     kkt->factorizations = 0;
+    kkt->flops = 0;
 }
 
 int kkt_is_iterative(const Kkt *kkt) {
@@ -88,6 +90,10 @@ int kkt_is_iterative(const Kkt *kkt) {
 
 long kkt_factorizations(const Kkt *kkt) {
     return kkt->factorizations;
+}
+
+double kkt_flops(const Kkt *kkt) {
+    return kkt->flops;
 }
 
 /* Sets `method` to the cheaper factorization and *cost to its cost, infinite if neither fits. */
@@ -115,21 +121,31 @@ static FactorStatus choose_factorization(Kkt *kkt, double *cost) {
     return FACTOR_OK;
 }
 
-FactorStatus kkt_plan(Kkt *kkt) {
-    KktSystem *system = &kkt->system;
-    double cost = HUGE_VAL;
+static void list_active(KktSystem *system) {
     int count = 0;
     for (int i = 0; i < system->m; i++)
         if (system->weight[i] > 0) system->active[count++] = i;
     system->active_count = count;
+}
+
+double kkt_dense_cost(Kkt *kkt) {
+    list_active(&kkt->system);
+    return dense_kkt_cost(&kkt->system);
+}
+
+FactorStatus kkt_plan(Kkt *kkt) {
+    KktSystem *system = &kkt->system;
+    kkt->cost = HUGE_VAL;
+    list_active(system);
     if (kkt->requested != LINEAR_CG && !system->hessian->add_product) {
-        FactorStatus status = choose_factorization(kkt, &cost);
+        FactorStatus status = choose_factorization(kkt, &kkt->cost);
         if (status != FACTOR_OK) return status;
-        if (kkt->requested != LINEAR_AUTO) return cost < HUGE_VAL ? FACTOR_OK : FACTOR_NO_MEMORY;
+        if (kkt->requested != LINEAR_AUTO)
+            return kkt->cost < HUGE_VAL ? FACTOR_OK : FACTOR_NO_MEMORY;
     }
-    kkt->iteration_budget = cost / iterative_kkt_cost(system);
-    if (cost == HUGE_VAL || (system->may_iterate && !kkt->iteration_failed &&
-                             kkt->iteration_budget > MIN_ITERATION_BUDGET))
+    kkt->iteration_budget = kkt->cost / iterative_kkt_cost(system);
+    if (kkt->cost == HUGE_VAL || (system->may_iterate && !kkt->iteration_failed &&
+                                  kkt->iteration_budget > MIN_ITERATION_BUDGET))
         kkt->method = LINEAR_CG;
     return FACTOR_OK;
 }
@@ -185,6 +201,7 @@ FactorStatus kkt_factor(Kkt *kkt) {
     if (kkt->method == LINEAR_CG) return iterative_kkt_prepare(&kkt->iterative, system);
     set_scale(kkt);
     kkt->factorizations++;
+    if (kkt->cost < HUGE_VAL) kkt->flops += kkt->cost;
     if (kkt->method == LINEAR_DENSE)
         status = dense_kkt_factor(&kkt->dense, &kkt->host, system, kkt->scale);
     else if ((status = sparse_kkt_reorder(&kkt->sparse)) == FACTOR_OK)
@@ -244,6 +261,7 @@ static FactorStatus solve_iteratively(Kkt *kkt, const double *b, double *d) {
                            STEPS_PER_VARIABLE * kkt->system.n + SPARE_STEPS);
     FactorStatus status =
         iterative_kkt_solve(&kkt->iterative, &kkt->host, &kkt->system, limit, b, d);
+    kkt->flops += kkt->iterative.iterations * iterative_kkt_cost(&kkt->system);
     if (status == FACTOR_OK && !kkt->iterative.has_progressed) kkt->iteration_failed = 1;
     return status;
 }

@@ -38,6 +38,8 @@ void kkt_reset(Kkt *kkt);
 
 /* Chooses the method for the system as it stands, without factoring. */
 FactorStatus kkt_plan(Kkt *kkt);
+/* The flops of a dense factorization, which bound the cost whatever the Hessian turns out to be. */
+double kkt_dense_cost(Kkt *kkt);
 /* Whether the chosen method is conjugate gradients. */
 int kkt_is_iterative(const Kkt *kkt);
 /* FACTOR_WRONG_INERTIA unless H + D + J'W J is positive definite. Conjugate gradients learn that
@@ -45,7 +47,9 @@ int kkt_is_iterative(const Kkt *kkt);
 FactorStatus kkt_factor(Kkt *kkt);
 /* b and d have n + m entries, the variables first, and must not alias. */
 FactorStatus kkt_solve(Kkt *kkt, const double *b, double *d);
+/* Both since the reset. The second is an estimate, and counts conjugate gradients too. */
 long kkt_factorizations(const Kkt *kkt);
+double kkt_flops(const Kkt *kkt);
 
 /* out = (H + D + J'W J) x on the free variables; x must be zero on the others. */
 void kkt_multiply(const KktSystem *system, const double *x, double *out);

@@ -64,7 +64,7 @@ static double precondition(IterativeKkt *cg, int n) {
 
 FactorStatus iterative_kkt_solve(IterativeKkt *cg, const FactorHost *host, const KktSystem *system,
                                  double limit, const double *b, double *d) {
-    int n = system->n, m = system->m, iteration = 0;
+    int n = system->n, m = system->m;
     double *p = cg->direction, *q = cg->product;
     for (int i = 0; i < m; i++) d[n + i] = system->weight[i] * b[n + i];
     vector_copy(n, b, cg->residual);
@@ -73,7 +73,7 @@ FactorStatus iterative_kkt_solve(IterativeKkt *cg, const FactorHost *host, const
     double size = precondition(cg, n), first = size,
            goal = size * system->accuracy * system->accuracy;
     vector_copy(n, q, p);
-    for (; size > goal && iteration < limit; iteration++) {
+    for (cg->iterations = 0; size > goal && cg->iterations < limit; cg->iterations++) {
         kkt_multiply(system, p, q);
         if (host->interrupted(host->context)) return FACTOR_INTERRUPTED;
         double curvature = vector_dot(n, p, q), before = size;

@@ -51,6 +51,7 @@ void sparse_kkt_free(SparseKkt *sparse);
 typedef struct {
     Pool pool;
     double *preconditioner, *residual, *direction, *product;
+    int iterations;     /* of the last solve */
     int has_progressed; /* whether the last solve reached its accuracy, or came usefully near */
 } IterativeKkt;
 

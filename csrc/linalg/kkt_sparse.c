@@ -2,7 +2,7 @@
  * the rows that it covers, since the others are masked by zeros. */
 #include <limits.h>
 
-#include "base/sizes.h"
+#include "base/costs.h"
 #include "base/vector.h"
 #include "linalg/kkt_methods.h"
 

@@ -1,6 +1,6 @@
 #include "nlp/curvature.h"
 
-#include "base/sizes.h"
+#include "base/costs.h"
 #include "base/vector.h"
 
 /* A Hessian may be undefined at a kink that the run passes, but not at this many points in a row.
@@ -22,13 +22,13 @@ static const double *weights_of(const Curvature *curvature, int block) {
     return block ? curvature->weights + curvature->nlp->problem->blocks[block].first_row : &ONE;
 }
 
-static int gives_hessian(const Problem *problem, const Block *block) {
-    return !lacks_hessian(problem, block) && !block->function.linear;
+static int gives_hessian(const Nlp *nlp, const Block *block) {
+    return !lacks_hessian(nlp, block) && !block->function.linear;
 }
 
-static int gives_products(const Problem *problem, const Block *block) {
-    return !problem->lagrangian_hessian && block->function.hessian_product &&
-           !block->function.hessian && !block->function.linear;
+static int gives_products(const Nlp *nlp, const Block *block) {
+    return gives_hessian(nlp, block) && !nlp->problem->lagrangian_hessian &&
+           !block->function.hessian;
 }
 
 /* out += (the Hessians that come as products) v */
@@ -37,7 +37,7 @@ static void add_products(void *context, const double *v, double *out) {
     const Problem *problem = curvature->nlp->problem;
     if (vector_max_norm(problem->n, v) == 0) return;
     for (int b = 0; b < problem->block_count; b++) {
-        if (!gives_products(problem, &problem->blocks[b])) continue;
+        if (!gives_products(curvature->nlp, &problem->blocks[b])) continue;
         if (!gate_hessian_product(&curvature->nlp->gate, b, curvature->x, weights_of(curvature, b),
                                   v, curvature->column))
             vector_add(problem->n, 1, curvature->column, out);
@@ -46,19 +46,30 @@ static void add_products(void *context, const double *v, double *out) {
     }
 }
 
-static int count_blocks(const Problem *problem, int (*test)(const Problem *, const Block *)) {
+static int count_blocks(const Nlp *nlp, int (*test)(const Nlp *, const Block *)) {
+    const Problem *problem = nlp->problem;
     int count = 0;
-    for (int b = 0; b < problem->block_count; b++) count += test(problem, &problem->blocks[b]);
+    for (int b = 0; b < problem->block_count; b++) count += test(nlp, &problem->blocks[b]);
     return count;
+}
+
+/* Returns 0 if there is no memory. */
+static int create_secant(Curvature *curvature, const Units *units) {
+    const Nlp *nlp = curvature->nlp;
+    int n = nlp->n, choice = nlp->gate.options->hessian_approximation;
+    int limited =
+        choice == HESSIAN_LBFGS || (choice != HESSIAN_BFGS && (double)n * n > MAX_SECANT_ENTRIES);
+    return quasi_newton_create(&curvature->secant, &curvature->pool, n, limited, units) &&
+           (limited || assembly_create(&curvature->measured, n, n));
 }
 
 int curvature_create(Curvature *curvature, Nlp *nlp, const Units *units) {
     const Problem *problem = nlp->problem;
-    int n = nlp->n, choice = nlp->gate.options->hessian_approximation;
+    int n = nlp->n;
     *curvature = (Curvature){.nlp = nlp};
     Pool *pool = &curvature->pool;
     curvature->hessian = (Operator){.matrix = &curvature->total.matrix, .context = curvature};
-    if (count_blocks(problem, gives_products) && problem->n > SMALL_ORDER)
+    if (count_blocks(nlp, gives_products) && problem->n > PRODUCTS_PER_STEP)
         curvature->hessian.add_product = add_products;
     curvature->x = pool_doubles(pool, n);
     curvature->step = pool_doubles(pool, n);
@@ -66,14 +77,20 @@ int curvature_create(Curvature *curvature, Nlp *nlp, const Units *units) {
     curvature->column = pool_doubles(pool, n);
     curvature->weights = pool_doubles(pool, problem->m);
     curvature->secant_weights = pool_doubles(pool, problem->m);
-    if (count_blocks(problem, lacks_hessian)) {
-        int limited = choice == HESSIAN_LBFGS || (choice != HESSIAN_BFGS && n > DENSE_SECANT_ORDER);
-        quasi_newton_create(&curvature->secant, pool, n, limited, units);
-    }
     return assembly_create(&curvature->total, n, n) &&
            assembly_create(&curvature->objective, n, n) &&
-           assembly_create(&curvature->measured, curvature->secant.dense ? n : 0, n) &&
-           !pool->failed;
+           (!count_blocks(nlp, lacks_hessian) || create_secant(curvature, units)) && !pool->failed;
+}
+
+Eval curvature_drop_hessians(Curvature *curvature, const Units *units) {
+    Nlp *nlp = curvature->nlp;
+    nlp->ignores_hessians = 1;
+    curvature->hessian.add_product = NULL;
+    if (!curvature->secant.n && count_blocks(nlp, lacks_hessian) &&
+        !create_secant(curvature, units))
+        return watch_out_of_memory(nlp->watch, "the quasi-Newton matrix");
+    curvature_reset(curvature);
+    return EVAL_OK;
 }
 
 void curvature_free(Curvature *curvature) {
@@ -94,13 +111,13 @@ void curvature_reset(Curvature *curvature) {
 }
 
 void curvature_forget(Curvature *curvature) {
-    const Problem *problem = curvature->nlp->problem;
+    const Nlp *nlp = curvature->nlp;
     curvature->age = curvature->lifetime;
     if (curvature->source != SOURCE_SECANT) return;
     quasi_newton_reset(&curvature->secant,
-                       gives_hessian(problem, problem->blocks) ? SECANT_WITHOUT_OBJECTIVE
-                       : count_blocks(problem, gives_hessian)  ? SECANT_WITH_OBJECTIVE
-                                                               : SECANT_WHOLE);
+                       gives_hessian(nlp, nlp->problem->blocks) ? SECANT_WITHOUT_OBJECTIVE
+                       : count_blocks(nlp, gives_hessian)       ? SECANT_WITH_OBJECTIVE
+                                                                : SECANT_WHOLE);
     curvature->key = 0;
 }
 
@@ -203,12 +220,12 @@ Eval curvature_evaluate(Curvature *curvature, const Point *point, const double *
     vector_copy(nlp->n, point->x, curvature->x);
     reformulation_weights(&nlp->form, point->c, y, curvature->weights);
     assembly_clear(&curvature->total, 0, nlp->n);
-    Eval code = add_given_matrices(curvature, x_key);
+    Eval code = nlp->ignores_hessians ? EVAL_OK : add_given_matrices(curvature, x_key);
     curvature->has_gaps = code == EVAL_UNDEFINED;
     curvature->undefined_in_a_row = code == EVAL_UNDEFINED ? curvature->undefined_in_a_row + 1 : 0;
     if (curvature->undefined_in_a_row == MAX_UNDEFINED)
         watch_halt(nlp->watch, STATUS_EVALUATION_ERROR);
-    if (!curvature->hessian.add_product && count_blocks(nlp->problem, gives_products))
+    if (!curvature->hessian.add_product && count_blocks(nlp, gives_products))
         add_products_as_matrix(curvature);
     add_approximation(curvature);
     reformulation_hessian(&nlp->form, &nlp->derivatives.jacobian.matrix, y, &curvature->total);

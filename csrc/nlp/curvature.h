@@ -33,6 +33,8 @@ typedef struct {
 /* Returns 0 if there is no memory; freeing is safe even so. */
 int curvature_create(Curvature *curvature, Nlp *nlp, const Units *units);
 void curvature_free(Curvature *curvature);
+/* Turns to secants for every function, for as long as the NLP lasts. */
+Eval curvature_drop_hessians(Curvature *curvature, const Units *units);
 /* Prepares a new solve. */
 void curvature_reset(Curvature *curvature);
 /* Drops the secant information, for a new start or new units. */

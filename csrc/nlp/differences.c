@@ -1,6 +1,6 @@
 #include "nlp/differences.h"
 
-#include "base/sizes.h"
+#include "base/costs.h"
 #include "nlp/fitting.h"
 
 /* Steps are fitted again after a variable moves by this share of its size, or by so many steps. */
@@ -132,7 +132,7 @@ static int bends_hold(const Differences *differences, const double *x) {
 static int may_use_bends(const Differences *differences, const double *x, int is_probe) {
     if (!differences->bends.is_known || differences->blocks->fitting_share > 0) return 0;
     if (differences->is_careful)
-        return is_probe && differences->gate->problem->n > CAREFUL_PROBE_ORDER;
+        return is_probe && 2 * pow(differences->gate->problem->n, 2) > CAREFUL_HESSIAN_CALLS;
     return is_probe || bends_hold(differences, x);
 }
 

@@ -1,6 +1,6 @@
 #include "nlp/hessian_differences.h"
 
-#include "base/sizes.h"
+#include "base/costs.h"
 #include "base/vector.h"
 
 /* Relative steps: for exact gradients, and for finding the pattern, where a weak coupling must
@@ -12,21 +12,22 @@ static const double STEPS_PER_INNER_STEP = 4;
  * is coupled to more than DENSE_COUPLING ranges. */
 enum { SPLIT = 4, DENSE_COUPLING = 100 };
 
-int lacks_hessian(const Problem *problem, const Block *block) {
-    return !problem->lagrangian_hessian && !block->function.hessian &&
-           !block->function.hessian_product && !block->function.linear;
+int lacks_hessian(const Nlp *nlp, const Block *block) {
+    const cal_function *function = &block->function;
+    int is_given =
+        nlp->problem->lagrangian_hessian || function->hessian || function->hessian_product;
+    return !function->linear && (!is_given || nlp->ignores_hessians);
 }
 
 void partial_gradient(const Nlp *nlp, const Derivatives *derivatives, const double *weights,
                       double *out) {
     const Problem *problem = nlp->problem;
     vector_fill(nlp->n, 0, out);
-    if (lacks_hessian(problem, problem->blocks))
-        vector_copy(problem->n, derivatives->gradient, out);
+    if (lacks_hessian(nlp, problem->blocks)) vector_copy(problem->n, derivatives->gradient, out);
     for (const Block *block = problem->blocks + 1; block < problem->blocks + problem->block_count;
          block++)
         for (int i = block->first_row;
-             lacks_hessian(problem, block) && i < block->first_row + block->function.rows; i++)
+             lacks_hessian(nlp, block) && i < block->first_row + block->function.rows; i++)
             if (weights[i] != 0) sparse_add_row(&derivatives->jacobian.matrix, i, weights[i], out);
     vector_fill(nlp->n - problem->n, 0, out + problem->n);
 }
@@ -39,7 +40,7 @@ static Eval probe(HessianDifferences *h, const double *weights, double *out) {
     Eval code = watch_poll(nlp->watch) ? EVAL_HALTED : EVAL_OK;
     if (!code && nlp->gate.keeps_rows) code = gate_require_inside(&nlp->gate, h->x, key);
     for (int b = 0; b < problem->block_count && !code; b++)
-        if (lacks_hessian(problem, &problem->blocks[b]))
+        if (lacks_hessian(nlp, &problem->blocks[b]))
             code = nlp_block_derivatives(nlp, b, h->x, key, NULL, &h->probe);
     if (gate_commit(&nlp->gate, &h->probe.jacobian)) return EVAL_HALTED;
     if (!code) partial_gradient(nlp, &h->probe, weights, out);
@@ -173,7 +174,7 @@ Eval hessian_differences_create(HessianDifferences *h, Nlp *nlp, const double *x
     }
     if (!nlp->differences.needed && measure_precision(h, x)) return EVAL_HALTED;
     /* Differenced gradients change by their noise alone, so they show no pattern. */
-    if (n > DENSE_DIFFERENCES_ORDER && !nlp->differences.needed) code = find_pattern(h, x);
+    if (n > PATTERN_GRADIENTS && !nlp->differences.needed) code = find_pattern(h, x);
     if (code == EVAL_HALTED) return code;
     if (code) memset(h->dense, 1, n);
     if (code) h->colouring.groups = 0;

@@ -21,7 +21,7 @@ typedef struct {
 } HessianDifferences;
 
 /* Whether a block's Hessian has to be approximated. */
-int lacks_hessian(const Problem *problem, const Block *block);
+int lacks_hessian(const Nlp *nlp, const Block *block);
 /* out = the gradient of the part of the Lagrangian that lacks a Hessian. `weights` has one entry
  * for each of the user's rows. */
 void partial_gradient(const Nlp *nlp, const Derivatives *derivatives, const double *weights,

@@ -35,7 +35,8 @@ typedef struct {
     int (*project)(double *x, void *context);
     void *project_context;
     Derivatives derivatives;
-    double *base; /* a block's values, for differences */
+    int ignores_hessians; /* see curvature_drop_hessians */
+    double *base;         /* a block's values, for differences */
 } Nlp;
 
 /* The creators return 0 if there is no memory; freeing is safe even so. */

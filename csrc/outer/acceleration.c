@@ -1,27 +1,21 @@
 /* The departures from the textbook loop: the Newton finish, better derivatives, and new units. */
-#include "base/sizes.h"
 #include "outer/run.h"
 #include "scaling/units.h"
 #include "verdict/kink.h"
 #include "verdict/measure.h"
 
-/* After a stall the finish is tried whatever the error, if the point is this nearly feasible. */
-static const double STALL_FINISH_INFEASIBILITY = 1e-3;
-/* It is tried again when the error has fallen by this factor. */
+/* The finish is tried again when the error has fallen by this factor. */
 static const double FINISH_SPACING = 10;
-/* Quasi-Newton gets this many iterations before differences of gradients are considered; fewer with
- * limited memory and exact gradients. */
-enum { SECANT_ITERATIONS = 200, LIMITED_MEMORY_ITERATIONS = 50 };
-/* When the gradients are differences themselves, such a Hessian counts as this many times dearer,
- * and is no cure for a block above this scaled violation. */
-static const double DIFFERENCED_COST = 10, CURVED_INFEASIBILITY = 1e-5;
-/* A blocked run may spend this many gradients on a Hessian: for each iteration so far, and anyway.
+/* Secants get this many steps before differences of gradients are considered; with limited memory
+ * and exact gradients, only SECANT_STEPS. */
+enum { DENSE_SECANT_STEPS = 200 };
+/* When the gradients are differences themselves, such a Hessian counts as this many times dearer.
  */
-static const double BLOCKED_BUDGET_FACTOR = 10, BLOCKED_BUDGET = 100;
+static const double DIFFERENCED_COST = 10;
 
 double run_first_finish(const Outer *outer) {
     const FinishPolicy *policy = &outer->inner.solver->finish;
-    return outer->sub.nlp->n <= SMALL_ORDER ? policy->error : policy->large_error;
+    return outer->sub.newton.is_cheap || !outer->inner.solver->on_boundary ? policy->error : 0;
 }
 
 int run_try_finish(Outer *outer, Run *run) {
@@ -38,7 +32,7 @@ int run_try_finish(Outer *outer, Run *run) {
             finish_estimate_multipliers(&outer->finish);
         return 0;
     }
-    int due = stalled ? r->infeasibility <= STALL_FINISH_INFEASIBILITY
+    int due = stalled ? r->infeasibility <= NEAR_ERROR
                       : sub->nlp->m && !kkt_is_iterative(sub->newton.kkt) &&
                             r->error <= run->finish_below;
     if (!sub->options->newton_finish || !due) return 0;
@@ -46,18 +40,13 @@ int run_try_finish(Outer *outer, Run *run) {
     return finish_run(&outer->finish, solver->finish.model_steps, solver->on_boundary && !stalled);
 }
 
-/* One Hessian may cost as many gradients as the run has had iterations; more when it is blocked. */
-static int sharpen_curvature(Subproblem *sub, int blocked, int is_slow, double spent) {
+/* One Hessian may cost as many gradients as the run has had steps. */
+static int sharpen_curvature(Subproblem *sub, double steps) {
     Curvature *curvature = &sub->newton.curvature;
-    int differenced = sub->nlp->differences.needed;
-    double budget = blocked ? BLOCKED_BUDGET_FACTOR * spent + BLOCKED_BUDGET : spent;
-    if (!is_slow &&
-        (!blocked || (differenced && sub->now.residuals.infeasibility > CURVED_INFEASIBILITY)))
-        return 0;
-    if (curvature->source != SOURCE_SECANT) return blocked && curvature_refresh(curvature);
-    return kink_find(sub) < 0 &&
+    return subproblem_has_curvature(sub) && curvature->source == SOURCE_SECANT &&
+           kink_find(sub) < 0 &&
            curvature_sharpen(curvature, &sub->now.point,
-                             differenced ? budget / DIFFERENCED_COST : budget);
+                             sub->nlp->differences.needed ? steps / DIFFERENCED_COST : steps);
 }
 
 int run_sharpen_derivatives(Outer *outer, const Run *run) {
@@ -65,9 +54,9 @@ int run_sharpen_derivatives(Outer *outer, const Run *run) {
     Differences *differences = &sub->nlp->differences;
     double spent = (double)(sub->iterations - run->first_inner_iteration);
     int blocked = run->trend.outcome == INNER_STALLED || run->trend.outcome == INNER_JAMMED;
-    int is_slow = spent >= (differences->needed || sub->newton.curvature.secant.dense
-                                ? SECANT_ITERATIONS
-                                : LIMITED_MEMORY_ITERATIONS);
+    int is_slow =
+        spent >= (differences->needed || sub->newton.curvature.secant.dense ? DENSE_SECANT_STEPS
+                                                                            : SECANT_STEPS);
     if (sub->now.residuals.verdict >= VERDICT_STATIONARY) return 0;
     if (differences->sharp && (blocked || is_slow)) differences_take_care(differences);
     if ((blocked || differences->is_careful) &&
@@ -75,7 +64,7 @@ int run_sharpen_derivatives(Outer *outer, const Run *run) {
         if (nlp_sharpen(sub->nlp, &sub->now.point)) watch_halt(sub->watch, STATUS_EVALUATION_ERROR);
         if (blocked || sub->watch->halted || measure_iterate(sub, KEEP_Z)) return 1;
     }
-    return subproblem_has_curvature(sub) && sharpen_curvature(sub, blocked, is_slow, spent);
+    return is_slow && sharpen_curvature(sub, spent);
 }
 
 void run_revise_scaling(Outer *outer, Run *run) {

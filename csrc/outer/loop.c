@@ -3,14 +3,11 @@
 #include <assert.h>
 
 #include "outer/report.h"
+#include "outer/rho.h"
 #include "outer/run.h"
 #include "outer/update.h"
 
 enum { MAX_QUIET_ITERATIONS = 60, GRADIENT_STEPS_PER_NEWTON = 10 };
-/* Quasi-Newton comes back this often, so that the loop can judge whether it is too slow. */
-enum { SECANT_ITERATION_LIMIT = 50 };
-/* A barrier's weight stops falling this factor below the tolerance on complementarity. */
-static const double COMPLEMENTARITY_MARGIN = 100;
 
 int loop_is_out_of_iterations(const Outer *outer) {
     return (!outer->quiet && outer->iteration >= outer->sub.options->maxiter) ||
@@ -21,7 +18,7 @@ static double inner_iteration_limit(const Subproblem *sub) {
     double limit = sub->options->max_inner_iterations;
     if (!subproblem_has_curvature(sub)) return GRADIENT_STEPS_PER_NEWTON * limit;
     return sub->newton.curvature.source == SOURCE_SECANT && sub->options->adaptive
-               ? smaller(limit, SECANT_ITERATION_LIMIT)
+               ? smaller(limit, SECANT_STEPS)
                : limit;
 }
 
@@ -33,6 +30,7 @@ static void solve_subproblem(Outer *outer, Run *run) {
     assert(sub->goal.tolerance >= 0 && outer->rho > 0 && sub->best.filled);
     vector_copy(sub->nlp->n, sub->now.point.x, outer->previous);
     run->previous_f = sub->now.point.f;
+    run->previous_steps = sub->iterations;
     sub->goal.runaway = solver->runaway * larger(1, sub->now.residuals.infeasibility);
     sub->goal.iteration_limit = inner_iteration_limit(sub);
     trend->outcome = solver->solve(outer->inner.self);
@@ -47,7 +45,7 @@ static void estimate_multipliers(Outer *outer, Run *run) {
 
 /* Shows the iteration, and decides whether the run ends, needs a repair, or goes on. */
 static Next test(Outer *outer, Run *run) {
-    if (run->trend.outcome == INNER_HALTED) return run_end(run, outer->sub.watch->status);
+    if (run->trend.outcome == INNER_HALTED) return run_end(run, outer_halt_reason(outer));
     run->iterations++;
     outer->iteration += !outer->quiet;
     report_iteration(outer);
@@ -71,27 +69,26 @@ static int rho_is_large_enough(const Subproblem *sub, double measure) {
     const Options *options = sub->options;
     if (options->method == METHOD_BARRIER)
         return sub->now.residuals.complementarity <=
-               options->tol_complementarity / COMPLEMENTARITY_MARGIN;
+               options->tol_complementarity / (TOLERANCE_MARGIN * TOLERANCE_MARGIN);
     return larger(sub->now.residuals.excess, measure / options->tol_feasibility) <=
-           1.0 / FEASIBILITY_MARGIN;
+           1.0 / TOLERANCE_MARGIN;
 }
 
 /* Step 4: keeps rho if feasibility and complementarity have improved by the factor tau, else raises
  * it. */
 static void update_penalty(Outer *outer, Run *run) {
     const Options *options = outer->sub.options;
+    const Inner *inner = &outer->inner;
     Trend *trend = &run->trend;
-    int needed = !rho_is_large_enough(&outer->sub, trend->measure);
-    trend->slow = trend->measure > options->tau * trend->previous_measure ? trend->slow + 1 : 0;
-    if (method_has_no_shifts(options))
-        update_raise_rho(outer, needed ? options->gamma : 1);
-    else if (options->rho_per_row)
+    RhoEvidence evidence = {trend->measure, trend->previous_measure,
+                            inner->solver->wanted_measure
+                                ? inner->solver->wanted_measure(inner->self, trend)
+                                : HUGE_VAL,
+                            rho_is_large_enough(&outer->sub, trend->measure)};
+    if (options->rho_per_row && !method_has_no_shifts(options))
         update_raise_row_rhos(outer);
-    else if (options->adaptive)
-        update_raise_rho(outer,
-                         needed ? outer->inner.solver->rho_growth(outer->inner.self, trend) : 1);
     else
-        update_raise_rho(outer, trend->slow ? options->gamma : 1);
+        update_raise_rho(outer, rho_growth(options, evidence));
     trend->previous_measure = trend->measure;
 }
 
@@ -110,7 +107,7 @@ static Next iterate(Outer *outer, Run *run) {
 }
 
 /* Step 1. */
-static Run initialize(Outer *outer, double first_tolerance, int patience) {
+static Run initialize(Outer *outer, double first_tolerance, Patience patience) {
     Subproblem *sub = &outer->sub;
     const Options *options = sub->options;
     double infeasibility = sub->now.residuals.infeasibility;
@@ -124,19 +121,20 @@ static Run initialize(Outer *outer, double first_tolerance, int patience) {
                                options->adaptive && infeasibility == 0 ? HUGE_VAL : infeasibility},
                  .infeasibility = HUGE_VAL,
                  .least_error = HUGE_VAL,
-                 .least_infeasibility = HUGE_VAL,
+
                  .lowest_f = HUGE_VAL,
                  .finish_below = run_first_finish(outer),
                  .first_inner_iteration = sub->iterations};
 }
 
-Status loop_run(Outer *outer, double first_tolerance, int patience) {
+Reason loop_run(Outer *outer, double first_tolerance, Patience patience) {
     Run run = initialize(outer, first_tolerance, patience);
     Next next = run_test_solution(outer, &run);
     while (run_unless_halted(outer, &run, next) != NEXT_NOTHING) {
-        if (loop_is_out_of_iterations(outer)) return STATUS_ITERATION_LIMIT;
-        if (outer->quiet && run.iterations >= MAX_QUIET_ITERATIONS) return STATUS_STALLED;
+        if (loop_is_out_of_iterations(outer)) return REASON_ITERATION_LIMIT;
+        if (outer->quiet && run.iterations >= MAX_QUIET_ITERATIONS)
+            return run_judge_lowest(outer, REASON_NO_PROGRESS);
         next = iterate(outer, &run);
     }
-    return run.status;
+    return run_judge_lowest(outer, run.reason);
 }

@@ -8,9 +8,8 @@
 
 /* Whether the limit on outer iterations is reached. */
 int loop_is_out_of_iterations(const Outer *outer);
-/* Iterates from the current point, whose shifts, rho and inner solver are set. `patience` is how
- * many subproblems may fail to converge without progress. After STATUS_SOLVED and STATUS_UNBOUNDED,
- * the best snapshot is the answer. */
-Status loop_run(Outer *outer, double first_tolerance, int patience);
+/* Iterates from the current point, whose shifts, rho and inner solver are set. After a success and
+ * after REASON_UNBOUNDED, the best snapshot is the answer. */
+Reason loop_run(Outer *outer, double first_tolerance, Patience patience);
 
 #endif

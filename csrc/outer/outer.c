@@ -16,7 +16,6 @@ int outer_create(Outer *outer, Nlp *nlp, const Blas *blas) {
     outer->row_violation = pool_doubles(pool, nlp->m);
     outer->row_product = pool_doubles(pool, nlp->m);
     outer->origin = pool_doubles(pool, nlp->n);
-    outer->last_end = pool_doubles(pool, nlp->n);
     outer->previous = pool_doubles(pool, nlp->n);
     outer->judge = (Judge){.sub = &outer->sub,
                            .challenge = {.sub = &outer->sub},
@@ -30,6 +29,7 @@ void outer_free(Outer *outer) {
     pool_free(&outer->second_order.eigen.pool);
     challenge_free(&outer->judge.challenge);
     subproblem_free(&outer->sub);
+    memory_free(outer->records.data);
     pool_free(&outer->pool);
 }
 
@@ -41,6 +41,8 @@ void outer_reset(Outer *outer, const double *x0) {
     outer->rho = outer->logged_at = 0;
     sub->on_measure = NULL;
     outer->kink = -1;
+    outer->records.used = 0;
+    outer->ending = REASON_NO_STEP;
     outer->inner = (Inner){NULL, NULL};
     outer->findings = NO_FINDINGS;
     outer->quadratic.regularization = (Regularization){0, 0, 0};

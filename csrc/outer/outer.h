@@ -4,6 +4,8 @@
 
 #include "inner/common/finish.h"
 #include "inner/custom/custom.h"
+#include "outer/reasons.h"
+#include "outer/record.h"
 #include "verdict/judge.h"
 
 /* What is known of an answer, beyond its residuals; see cal_result. */
@@ -13,6 +15,15 @@ typedef struct {
 } Findings;
 
 #define NO_FINDINGS ((Findings){NAN, -1, 0, 0})
+
+/* A solution is left for a lower point at most so many times. */
+enum { MAX_RESUMPTIONS = 20 };
+
+/* How long a run goes on without progress. */
+typedef struct {
+    int failures;  /* subproblems that may fail to converge */
+    int may_crawl; /* one that lowers the objective over feasible points is no failure */
+} Patience;
 
 /* An inner solver with its state. */
 typedef struct {
@@ -34,7 +45,6 @@ typedef struct {
     double rho;                          /* scaled; with rho_per_row, the largest */
     double *row_rho;                     /* m: scaled */
     double *row_violation, *row_product; /* m: at the last outer iterate, for rho_per_row */
-    double *last_end;                    /* n: x at the end of the last attempt */
     double *origin, *previous;           /* n: x at the start, and before the last subproblem */
 
     double origin_f;
@@ -43,11 +53,11 @@ typedef struct {
     long shown_iterations; /* inner ones, at the last report */
     double logged_at;      /* the seconds of the last row */
     int quiet;             /* a driver's auxiliary solve, which is neither counted nor shown */
-    int was_descending;    /* a run gave up while its feasible iterates were still going down */
     int is_singular;       /* a function or its derivative is undefined on a bound at the start */
-    int resumptions;       /* after refutations */
-    int was_refuted;       /* a run has ended at a lower point than the solution that it found */
+    int was_refuted;       /* a lower point has overturned a solution of this problem */
     int kink;              /* the block at whose kink a run has stopped, or -1 */
+    Buffer records;        /* of RunRecord */
+    Reason ending;         /* of the run that found the best point */
     Findings findings;
 } Outer;
 
@@ -63,6 +73,15 @@ double outer_start_inner(Outer *outer, const InnerStart *start);
 void outer_restart_inner(Outer *outer);
 /* Drops what has been learned of the curvature, after a new start or new units. */
 void outer_forget_curvature(Outer *outer);
+
+static inline Reason outer_halt_reason(const Outer *outer) {
+    return reason_of_halt(&outer->sub.nlp->gate);
+}
+
+/* The reason of a run whose best snapshot has been upheld. */
+static inline Reason outer_success(const Outer *outer) {
+    return outer->sub.best.residuals.verdict < VERDICT_STATIONARY ? REASON_NOISE : REASON_SOLVED;
+}
 
 /* The solver that takes the place of this one where iterates have to lie on the bounds. */
 static inline const InnerSolver *solver_on_boundary(const InnerSolver *solver) {

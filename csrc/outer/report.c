@@ -101,6 +101,13 @@ void report_iteration(Outer *outer) {
     if (sub->watch->halted) snapshot_store(sub, &sub->best);
 }
 
+void report_attempt(Outer *outer, Reason last, const char *next) {
+    char line[MESSAGE_SIZE];
+    if (outer->quiet || !outer->sub.watch->hooks.log) return;
+    message_set(line, "Next attempt (%s), since %s.", next, reason_info(last)->meaning);
+    report_line(outer->sub.watch, line);
+}
+
 void report_unfinished_iteration(Outer *outer) {
     const Subproblem *sub = &outer->sub;
     if (!sub->best.filled || sub->iterations == outer->shown_iterations ||

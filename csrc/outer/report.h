@@ -13,6 +13,8 @@ double report_violation(const Nlp *nlp, const Point *point);
 void report_iteration(Outer *outer);
 /* From now on, long subproblems show their steps too. */
 void report_begin(Outer *outer);
+/* Logs why another run begins. */
+void report_attempt(Outer *outer, Reason last, const char *next);
 /* After a limit: counts the steps since the last report as an iteration, and shows the best point.
  */
 void report_unfinished_iteration(Outer *outer);

@@ -13,16 +13,14 @@ enum { STUCK_ITERATIONS = 2 };
 /* The relative decrease of f that counts: over a subproblem that ran out of iterations, and over
  * one that was solved. */
 static const double SLIGHT_DESCENT = 1e-9, CLEAR_DESCENT = 1e-2;
-/* After an escape, the finish waits until the saddle is far behind, and rho must let x travel. */
-static const double FINISH_AFTER_ESCAPE = 1e-4, RHO_AFTER_ESCAPE = 1e3;
-/* Noise may explain a scaled violation up to this. */
-static const double NOISY_INFEASIBILITY = 1e-3;
+/* After an escape, the finish waits until the saddle is far behind. */
+static const double FINISH_AFTER_ESCAPE = 1e-4;
 /* Differences may have led as far as they can below this scaled violation. */
 static const double SPENT_INFEASIBILITY = 1e-6;
 /* At a kink, a subproblem has to gain this share of the root of the tolerance, relative to f. */
 static const double KINK_GAIN = 1e-2;
 /* A point that fails the test is judged after this many iterations without progress. */
-enum { MAX_UNCHANGED = 3, MAX_IDLE = 8, MAX_ESCAPES = 20 };
+enum { MAX_UNCHANGED = 3 };
 
 void run_forget_progress(Run *run) {
     run->failures = run->unchanged = 0;
@@ -46,13 +44,12 @@ static int is_worth_judging(const Outer *outer, const Run *run) {
     if (inner->solver->confirms && !inner->solver->confirms(inner->self, outcome, run->iterations))
         return 0;
     if (verdict == VERDICT_CONVERGED ||
-        (verdict == VERDICT_STATIONARY && !run->iterations && !outer->resumptions))
+        (verdict == VERDICT_STATIONARY && !run->iterations && !outer->was_refuted))
         return 1;
     if (run_is_spent(outer, run)) return 1;
     if (run->unchanged < (outcome == INNER_STALLED ? 1 : MAX_UNCHANGED)) return 0;
     return verdict == VERDICT_STATIONARY ||
-           (outcome != INNER_EXHAUSTED &&
-            outer->sub.now.residuals.infeasibility <= NOISY_INFEASIBILITY);
+           (outcome != INNER_EXHAUSTED && outer->sub.now.residuals.infeasibility <= NEAR_ERROR);
 }
 
 /* An interior solver would go back to the middle, and lose the side that the step has chosen. */
@@ -66,7 +63,7 @@ static Next resume_after_escape(Outer *outer, Run *run) {
 
     if (successor && !outer_use_inner(outer, successor)) {
         outer_restart_inner(outer);
-        update_restart(outer, smaller(outer->rho, RHO_AFTER_ESCAPE));
+        update_restart(outer, smaller(outer->rho, MODERATE_RHO));
     }
     if (!sub->watch->halted) measure_iterate(sub, DERIVE_Z);
     return NEXT_SUBPROBLEM;
@@ -78,15 +75,14 @@ Next run_test_solution(Outer *outer, Run *run) {
     ChallengeOutcome outcome =
         is_worth_judging(outer, run) ? judge_iterate(&outer->judge) : CHALLENGE_UNDECIDED;
     if (outcome == CHALLENGE_UNDECIDED) return run_unless_halted(outer, run, NEXT_STEP);
-    outer->was_refuted = outcome == CHALLENGE_REFUTED;
-    if (outcome == CHALLENGE_REFUTED) return run_end(run, STATUS_STALLED);
+    if (outcome == CHALLENGE_REFUTED) return run_end(run, REASON_REFUTED);
     if (sub->goal.second_order && !sub->nlp->project && !subproblem_require_newton(sub)) {
         update_safeguarded_shifts(outer);
-        if (second_order_confirm(&outer->second_order, run->escapes < MAX_ESCAPES,
+        if (second_order_confirm(&outer->second_order, run->escapes < MAX_RESUMPTIONS,
                                  &findings->min_eigenvalue, &findings->second_order))
             return resume_after_escape(outer, run);
     }
-    return run_end(run, STATUS_SOLVED);
+    return run_end(run, outer_success(outer));
 }
 
 static int looks_infeasible(const Subproblem *sub, Run *run) {
@@ -94,18 +90,10 @@ static int looks_infeasible(const Subproblem *sub, Run *run) {
     double gradient = vector_max_norm(sub->nlp->n, sub->nlp->derivatives.gradient) / sub->units.f;
     int stays =
         !residuals_are_nearly_feasible(r) && r->infeasibility > PROGRESS_RATIO * run->infeasibility;
-    run->trend.stuck = stays ? run->trend.stuck + 1 : 0;
+    run->stuck = stays ? run->stuck + 1 : 0;
     run->infeasibility = r->infeasibility;
-    return run->trend.stuck >= STUCK_ITERATIONS &&
+    return run->stuck >= STUCK_ITERATIONS &&
            r->multiplier_size > INFEASIBLE_MULTIPLIER * larger(1, gradient);
-}
-
-/* While the rows are missed, halving the miss is progress, whatever else makes up the error. */
-static int nears_rows(const Subproblem *sub, Run *run) {
-    const Residuals *r = &sub->now.residuals;
-    int has_halved = r->infeasibility < run->least_infeasibility / 2;
-    run->least_infeasibility = smaller(r->infeasibility, run->least_infeasibility);
-    return has_halved && run->trend.outcome == INNER_CONVERGED && r->verdict == VERDICT_OPEN;
 }
 
 /* Updates the counts. Returns whether feasible iterates are still going down. */
@@ -116,18 +104,22 @@ static int note_progress(const Outer *outer, Run *run) {
     int feasible = residuals_are_nearly_feasible(&sub->now.residuals);
     int descends =
         outcome == INNER_EXHAUSTED && feasible && f < run->lowest_f - SLIGHT_DESCENT * fabs(f);
-    if (nears_rows(sub, run) || error < run->least_error / 2) {
-        run->unchanged = run->failures = run->idle = 0;
-        run->least_error = smaller(error, run->least_error);
+    if (error < run->least_error / 2) {
+        run->unchanged = run->failures = 0;
+        run->least_error = error;
     } else {
         /* On its way down a linear program, no residual need fall for a while. */
         run->unchanged =
             outcome == INNER_CONVERGED && feasible && f < run->lowest_f - CLEAR_DESCENT * fabs(f)
                 ? 0
                 : run->unchanged + 1;
-        run->idle = descends || outcome == INNER_CONVERGED ? 0 : run->idle + 1;
-        run->failures += outcome != INNER_CONVERGED || outer->rho >= sub->options->rho_max ||
+        /* A point that passes the test, and yet is not upheld, gets no further step. */
+        int is_idle = sub->now.residuals.verdict == VERDICT_CONVERGED &&
+                      sub->iterations == run->previous_steps;
+        int has_failed = outcome != INNER_CONVERGED || is_idle ||
+                         outer->rho >= sub->options->rho_max ||
                          sub->goal.tolerance <= LEAST_TOLERANCE;
+        run->failures += has_failed && !(descends && run->patience.may_crawl);
     }
     if (feasible) run->lowest_f = smaller(f, run->lowest_f);
     return descends;
@@ -140,33 +132,43 @@ static int is_stuck(const Outer *outer, const Run *run) {
 }
 
 /* At a kink the gradient never vanishes, so all that counts is whether f still falls. */
-static int ends_at_kink(Outer *outer, Run *run) {
-    Subproblem *sub = &outer->sub;
+static int has_levelled_off(const Outer *outer, const Run *run) {
+    const Subproblem *sub = &outer->sub;
     double f = sub->now.point.f,
            margin = sqrt(sub->options->tol_optimality) * larger(fabs(f), objective_aim(sub));
-    int is_feasible = residuals_are_nearly_feasible(&sub->now.residuals);
-    if (run->trend.outcome == INNER_CONVERGED || !run->unchanged ||
-        fabs(f - run->previous_f) > KINK_GAIN * margin)
-        return 0;
-    if (is_feasible ? f > sub->best.point.f + margin : run->trend.outcome != INNER_EXHAUSTED)
-        return 0;
-    int kink = kink_find(sub);
-    if (kink < 0) return 0;
-    outer->kink = kink;
-    /* The subproblem is as well solved as it can be, so rho may grow. */
-    if (!is_feasible) run->trend.outcome = INNER_STALLED;
-    return is_feasible;
+    return run->trend.outcome != INNER_CONVERGED && run->unchanged &&
+           fabs(f - run->previous_f) <= KINK_GAIN * margin &&
+           residuals_are_nearly_feasible(&sub->now.residuals) && f <= sub->best.point.f + margin;
 }
 
 Next run_test(Outer *outer, Run *run) {
     int descends = note_progress(outer, run);
     Next next = run_test_solution(outer, run);
     if (next != NEXT_STEP) return next;
-    if (looks_infeasible(&outer->sub, run)) return run_end(run, STATUS_INFEASIBLE);
-    if (ends_at_kink(outer, run) || is_stuck(outer, run) || subproblem_is_over_budget(&outer->sub))
-        return run_end(run, STATUS_STALLED);
-    if (run->failures < run->patience && run->idle < MAX_IDLE)
-        return run_has_left_interior(outer, run) ? run_end(run, STATUS_STALLED) : NEXT_STEP;
-    outer->was_descending |= descends;
-    return run_end(run, STATUS_STALLED);
+    if (looks_infeasible(&outer->sub, run)) return run_end(run, REASON_ROWS_UNMET);
+    if (has_levelled_off(outer, run) && (outer->kink = kink_find(&outer->sub)) >= 0)
+        return run_end(run, REASON_KINK);
+    if (is_stuck(outer, run)) return run_end(run, REASON_NO_STEP);
+    if (subproblem_is_over_budget(&outer->sub)) return run_end(run, REASON_OVER_BUDGET);
+    if (run->failures >= run->patience.failures)
+        return run_end(run, descends                              ? REASON_CRAWLED
+                            : run->trend.outcome == INNER_STALLED ? REASON_NO_STEP
+                                                                  : REASON_NO_PROGRESS);
+    return run_has_left_interior(outer, run) ? run_end(run, REASON_NO_STEP) : NEXT_STEP;
+}
+
+Reason run_judge_lowest(Outer *outer, Reason reason) {
+    Subproblem *sub = &outer->sub;
+    const Snapshot *lowest = subproblem_lowest(sub);
+    if (reason_info(reason)->status != STATUS_STALLED || reason == REASON_REFUTED ||
+        !lowest->filled || !subproblem_has_derivatives(sub))
+        return reason;
+    if (lowest->residuals.verdict < VERDICT_STATIONARY && lowest->residuals.error > NEAR_ERROR)
+        return reason;
+    if (snapshot_restore(sub, lowest) || measure_iterate(sub, KEEP_Z))
+        return outer_halt_reason(outer);
+    ChallengeOutcome outcome = judge_iterate(&outer->judge);
+    return outcome == CHALLENGE_UPHELD    ? outer_success(outer)
+           : outcome == CHALLENGE_REFUTED ? REASON_REFUTED
+                                          : reason;
 }

@@ -8,39 +8,42 @@
 /* The tolerance of a subproblem never shrinks below this. */
 #define LEAST_TOLERANCE 1e-30
 
+/* Quasi-Newton comes back to the loop after so many steps, to be judged for its speed. */
+enum { SECANT_STEPS = 50 };
+
 /* What follows a part of an outer iteration. */
 typedef enum {
     NEXT_STEP,
     NEXT_SUBPROBLEM, /* that part has set it up, so the updates are skipped */
-    NEXT_NOTHING     /* the run has ended, and has its status */
+    NEXT_NOTHING     /* the run has ended, and has its reason */
 } Next;
 
 typedef struct {
-    Status status; /* once it has ended */
+    Reason reason; /* once it has ended */
     int iterations;
-    int patience; /* see loop_run */
+    Patience patience;
     Trend trend;
     int finish_moved;             /* the Newton finish has replaced this iteration's point */
     double previous_f;            /* before the last subproblem */
+    long previous_steps;          /* likewise */
     double infeasibility;         /* at the last iterate */
-    double least_infeasibility;   /* so far */
     double least_error, lowest_f; /* so far; the second over feasible iterates */
     double finish_below;          /* the error at which the Newton finish is next tried */
     long first_inner_iteration;
-    /* Iterations since the error last halved: all, those whose subproblem failed, and the last of
-     * those in a row that did not even descend. */
-    int unchanged, failures, idle;
-    int run_offs, jams, escapes;
+    /* Iterations since the error last halved: all, and those whose subproblem failed. */
+    int unchanged, failures;
+    int stuck; /* iterations in a row in which the violation stayed nearly the same */
+    int run_offs, escapes;
 } Run;
 
-static inline Next run_end(Run *run, Status status) {
-    run->status = status;
+static inline Next run_end(Run *run, Reason reason) {
+    run->reason = reason;
     return NEXT_NOTHING;
 }
 
 /* `next`, unless the watch has halted the run. */
 static inline Next run_unless_halted(const Outer *outer, Run *run, Next next) {
-    return outer->sub.watch->halted ? run_end(run, outer->sub.watch->status) : next;
+    return outer->sub.watch->halted ? run_end(run, outer_halt_reason(outer)) : next;
 }
 
 /* Whether the finish has moved to a point from which the inner solver cannot go on. */
@@ -55,6 +58,9 @@ int run_is_spent(const Outer *outer, const Run *run);
 Next run_test_solution(Outer *outer, Run *run);
 /* The same, and ends a run that is not worth going on with. */
 Next run_test(Outer *outer, Run *run);
+/* A run that has failed may have passed a point that is as good as rounding allows. Returns the
+ * reason that stands. */
+Reason run_judge_lowest(Outer *outer, Reason reason);
 /* Counts progress afresh, after a change that makes the old errors incomparable. */
 void run_forget_progress(Run *run);
 

@@ -87,7 +87,7 @@ void update_raise_row_rhos(Outer *outer) {
     for (int i = 0; i < sub->nlp->m; i++) {
         double violation = scaled_violation(sub, i), product = scaled_product(sub, i);
         int met = violation * sub->units.c[i] <=
-                  stopping_allowed_miss(sub->nlp, &sub->now.point, i) / FEASIBILITY_MARGIN;
+                  stopping_allowed_miss(sub->nlp, &sub->now.point, i) / TOLERANCE_MARGIN;
         if ((violation > options->tau * outer->row_violation[i] && !met) ||
             product > options->tau * outer->row_product[i])
             raise_row(outer, i, options->gamma);

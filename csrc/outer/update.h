@@ -4,9 +4,6 @@
 
 #include "outer/outer.h"
 
-/* rho stops growing when the rows are met this factor within their tolerance. */
-#define FEASIBILITY_MARGIN 10
-
 /* Starts over with one rho for all rows, and with y as the estimate of the multipliers. */
 void update_restart(Outer *outer, double rho);
 /* Sets the first estimate of the multipliers, from the option mu0. */

@@ -3,14 +3,11 @@
  * loss that grows linearly, since a derivative may be tiny by accident. */
 #include "scaling/equilibration.h"
 
-#include "base/sizes.h"
-
-/* Units that span less than this ratio are not worth changing. In a large model it takes the
- * second, since a mesh or a long sum spreads the coefficients by itself. */
-static const double WIDE_SPAN = 1e3, LARGE_WIDE_SPAN = 1e6;
+/* Units that span less than this ratio are not worth changing. */
+static const double WIDE_SPAN = 1e3;
 /* Beside any other clue, the weights of the clue that a unit is 1, and of a curvature. */
 static const double PRIOR_WEIGHT = 0.2, CURVATURE_WEIGHT = 2;
-enum { FIRST_SWEEPS = 3, SWEEPS = 30, MAX_LENGTHENINGS = 2 };
+enum { FIRST_SWEEPS = 3, SWEEPS = 30, MAX_LENGTHENINGS = 2, GRADIENT_ROUNDS = 3 };
 /* Second differences start at this share of a variable's size, and grow by the factor until they
  * bend by the multiple of the rounding. */
 static const double FIRST_STEP = 1e-4, STEP_GROWTH = 300, CLEAR_BEND = 1e3;
@@ -100,14 +97,23 @@ static double span_of(const Fit *fit) {
     return largest - least;
 }
 
-int equilibration_is_large(const Nlp *nlp) {
-    return nlp->problem->blocks->function.jacobian && nlp->n > SMALL_ORDER;
+static int may_use_hessian(const Subproblem *sub) {
+    const Problem *problem = sub->nlp->problem;
+    return (problem->blocks->function.hessian || problem->lagrangian_hessian) &&
+           !sub->nlp->ignores_hessians && sub->options->inner != INNER_SPG;
+}
+
+/* Secants need the fit at any size. Newton's steps need it less, and in a mesh or a long sum the
+ * coefficients spread by themselves, the more the larger it is. */
+static double wide_span(const Subproblem *sub) {
+    if (!may_use_hessian(sub)) return WIDE_SPAN;
+    return clamp(pow(sub->nlp->n, 1.5), WIDE_SPAN, WIDE_SPAN * WIDE_SPAN);
 }
 
 /* Returns whether the units span widely. All fits but the last stop as soon as they know. */
 static int fit_levels(Fit *fit, int is_last) {
     const Nlp *nlp = fit->sub->nlp;
-    double wide = log(equilibration_is_large(nlp) ? LARGE_WIDE_SPAN : WIDE_SPAN);
+    double wide = log(wide_span(fit->sub));
     gather_clues(fit);
     vector_fill(nlp->n + nlp->m + EXTRA_ROWS, 0, fit->levels);
     for (int k = 1; k <= SWEEPS; k++) {
@@ -153,12 +159,14 @@ static Eval measure_curvature(Fit *fit, int j) {
     return EVAL_OK;
 }
 
-static Eval evaluate_nearby(Fit *fit) {
+/* Each variable moves by about FIRST_STEP of its size, or else of its fitted unit. */
+static Eval evaluate_nearby(Fit *fit, int round) {
     Subproblem *sub = fit->sub;
     Nlp *nlp = sub->nlp;
     for (int j = 0; j < nlp->n; j++) {
         double x = sub->now.point.x[j],
-               move = FIRST_STEP * lengths_size(&nlp->lengths, j, x) * (3 + random_at(7, j)) / 4;
+               size = round ? exp(fit->levels[j]) : lengths_size(&nlp->lengths, j, x);
+        double move = FIRST_STEP * size * (3 + random_at(7 + round, j)) / 4;
         sub->trial.x[j] =
             clamp(x + move > nlp->upper[j] ? x - move : x + move, nlp->lower[j], nlp->upper[j]);
     }
@@ -166,12 +174,6 @@ static Eval evaluate_nearby(Fit *fit) {
     if (!code) code = nlp_derivatives_into(nlp, &sub->trial, &fit->nearby);
     fit->has_nearby = !code;
     return code;
-}
-
-static int may_use_hessian(const Subproblem *sub) {
-    const Problem *problem = sub->nlp->problem;
-    return (problem->blocks->function.hessian || problem->lagrangian_hessian) &&
-           sub->options->inner != INNER_SPG;
 }
 
 /* The first Newton step will ask for the same Hessian, and find it at hand. */
@@ -191,11 +193,15 @@ static int is_linear_in(const Fit *fit, int j) {
     return fit->has_nearby && fit->nearby.gradient[j] == fit->sub->nlp->derivatives.gradient[j];
 }
 
-static int can_afford_curvatures(const Fit *fit) {
-    const Nlp *nlp = fit->sub->nlp;
-    int count = 0;
-    for (int j = 0; j < nlp->problem->n; j++) count += !is_linear_in(fit, j);
-    return !equilibration_is_large(nlp) || count <= SMALL_ORDER;
+/* One gradient shows how much each slope responds to a move of all the variables. Once the moves
+ * are in fitted units, that is the size of its row of the Hessian. */
+static void estimate_curvatures(Fit *fit) {
+    const Subproblem *sub = fit->sub;
+    for (int j = 0; fit->has_nearby && j < sub->nlp->problem->n; j++) {
+        double move = sub->trial.x[j] - sub->now.point.x[j];
+        fit->curvature[j] =
+            move != 0 ? (fit->nearby.gradient[j] - sub->nlp->derivatives.gradient[j]) / move : 0;
+    }
 }
 
 static Eval measure_curvatures(Fit *fit) {
@@ -207,24 +213,33 @@ static Eval measure_curvatures(Fit *fit) {
     return EVAL_OK;
 }
 
-/* Each round has better clues than the last, and is dearer. */
+/* From the Hessian, from a few gradients, or from two values for each variable: whichever is the
+ * cheapest at hand. Returns whether the units still span widely. */
+static int fit_curvatures(Fit *fit) {
+    if (may_use_hessian(fit->sub)) return !read_curvatures(fit) && fit_levels(fit, 1);
+    if (!fit->sub->nlp->problem->blocks->function.jacobian)
+        return !measure_curvatures(fit) && fit_levels(fit, 1);
+    for (int round = 0; round < GRADIENT_ROUNDS; round++) {
+        if (round && evaluate_nearby(fit, round) == EVAL_HALTED) return 0;
+        estimate_curvatures(fit);
+        if (!fit_levels(fit, 1)) return 0;
+    }
+    return 1;
+}
+
+/* Each stage has better clues than the last, and is dearer. */
 static void fit_units(Fit *fit, double *units) {
     const Nlp *nlp = fit->sub->nlp;
-    int has_hessian = may_use_hessian(fit->sub);
+    int looks_nearby = !may_use_hessian(fit->sub) || nlp->differences.needed;
     if (!fit_levels(fit, 0)) return;
-    int looks_nearby = !has_hessian || nlp->differences.needed || equilibration_is_large(nlp);
-    if (looks_nearby && (evaluate_nearby(fit) == EVAL_HALTED || !fit_levels(fit, 0))) return;
-    if (!has_hessian && !can_afford_curvatures(fit)) return;
-    if ((has_hessian ? read_curvatures(fit) : measure_curvatures(fit)) || !fit_levels(fit, 1))
-        return;
+    if (looks_nearby && (evaluate_nearby(fit, 0) == EVAL_HALTED || !fit_levels(fit, 0))) return;
+    if (!fit_curvatures(fit)) return;
     for (int j = 0; j < nlp->n; j++) units[j] = exp(fit->levels[j]);
 }
 
 Eval equilibration_fit(Subproblem *sub, double *units) {
     const Nlp *nlp = sub->nlp;
     vector_fill(nlp->n, 0, units);
-    /* Slopes alone say nothing of units. */
-    if (equilibration_is_large(nlp) && !nlp->m && !may_use_hessian(sub)) return EVAL_OK;
     size_t total = (size_t)nlp->n + nlp->m + EXTRA_ROWS;
     Pool pool = {NULL, 0};
     Fit fit = {.sub = sub, .curvature = pool_doubles(&pool, nlp->n)};

@@ -6,9 +6,7 @@
 #include "subproblem/subproblem.h"
 
 /* Sets the n entries of `units`, or zeroes them if the variables' own units are good enough. It
- * takes a few evaluations for each variable, unless the first derivatives already say so. */
+ * takes a Hessian or a few gradients, unless the first derivatives already say so. */
 Eval equilibration_fit(Subproblem *sub, double *units);
-/* Whether a few evaluations for each variable would dwarf the cost of the model's gradient. */
-int equilibration_is_large(const Nlp *nlp);
 
 #endif

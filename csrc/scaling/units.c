@@ -18,13 +18,13 @@ static const double DOUBTFUL_UNIT = 1e-4;
 
 void units_reset(Subproblem *sub) {
     sub->scales = (Scales){.fitted = sub->scales.fitted, .largest_aim = 1};
-    vector_fill(sub->nlp->n, 0, sub->scales.fitted);
+    units_drop_fit(sub);
 }
 
 double units_nominal(const Subproblem *sub, int j) {
     double given = lengths_given(sub->nlp, j);
     if (given > 0) return given;
-    return sub->scales.uses_fit && sub->scales.fitted[j] > 0 ? sub->scales.fitted[j] : 1;
+    return sub->scales.fitted[j] > 0 ? sub->scales.fitted[j] : 1;
 }
 
 void units_push_inside(const Subproblem *sub, double margin, double *x) {
@@ -91,37 +91,23 @@ void units_choose(Subproblem *sub, SlopeRange range) {
     sub->projection_step = 1 / units->f;
 }
 
-static Eval choose_anew(Subproblem *sub, int fits) {
+void units_drop_fit(Subproblem *sub) {
+    vector_fill(sub->nlp->n, 0, sub->scales.fitted);
+}
+
+Eval units_begin(Subproblem *sub) {
     const Nlp *nlp = sub->nlp;
-    if (fits) vector_fill(nlp->n, 0, sub->scales.fitted);
+    units_drop_fit(sub);
     sub->scales.objective_rise = 0;
     units_choose(sub, UNIT_SLOPES);
     if (sub->units.f < DOUBTFUL_UNIT && nlp->m && !nlp->project) {
         sub->scales.objective_rise = objective_rise(sub);
         units_choose(sub, UNIT_SLOPES);
     }
-    if (!fits || !sub->options->scaling || !subproblem_has_derivatives(sub) || nlp->project)
-        return EVAL_OK;
-    sub->scales.uses_fit = 1;
+    if (!sub->options->scaling || !subproblem_has_derivatives(sub) || nlp->project) return EVAL_OK;
     Eval code = equilibration_fit(sub, sub->scales.fitted);
     units_choose(sub, UNIT_SLOPES);
     return code;
-}
-
-Eval units_begin(Subproblem *sub) {
-    return choose_anew(sub, 1);
-}
-
-/* Near a solution of a large model, so many variables and slopes vanish that they mislead a fit. */
-Eval units_resume(Subproblem *sub) {
-    return choose_anew(sub, !equilibration_is_large(sub->nlp));
-}
-
-/* The fit of a large model is the less sure, so once it has failed it is not used again. */
-void units_use_fit(Subproblem *sub, int uses_fit) {
-    sub->scales.uses_fit = uses_fit;
-    if (!uses_fit && equilibration_is_large(sub->nlp))
-        vector_fill(sub->nlp->n, 0, sub->scales.fitted);
 }
 
 static int revise(double *unit, double wanted) {

@@ -15,12 +15,11 @@ typedef struct {
 
 /* Forgets all that earlier solves have shown. */
 void units_reset(Subproblem *sub);
-/* Chooses the units at the start of a solve, where it may also fit those of the variables. */
+/* Chooses the units at the start of a solve, or at a point that has refuted a solution. It may also
+ * fit those of the variables. */
 Eval units_begin(Subproblem *sub);
-/* The same at a point that has refuted a solution. */
-Eval units_resume(Subproblem *sub);
-/* Says whether the variables get their fitted units from now on, or their own. */
-void units_use_fit(Subproblem *sub, int uses_fit);
+/* Gives the variables their own units from now on. */
+void units_drop_fit(Subproblem *sub);
 /* Brings the gradients into the range. */
 void units_choose(Subproblem *sub, SlopeRange range);
 /* Changes the units that have fallen far out of line. Returns whether there were any. */

@@ -1,6 +1,6 @@
 #include "strategy/choice.h"
 
-#include "base/sizes.h"
+#include "base/costs.h"
 #include "base/vector.h"
 #include "inner/equations/equations.h"
 
@@ -40,6 +40,17 @@ static int would_iterate(Subproblem *sub, int may_iterate) {
            kkt_is_iterative(sub->newton.kkt);
 }
 
+/* The most flops that a Newton system can take, with the equalities for its rows. */
+static double newton_cost(const Subproblem *sub) {
+    const Nlp *nlp = sub->nlp;
+    double *weight = kkt_system(sub->newton.kkt)->weight;
+    for (int i = 0; i < nlp->m; i++)
+        weight[i] = nlp->row_lower[i] == nlp->row_upper[i]
+                        ? sub->units.f / (sub->units.c[i] * sub->units.c[i])
+                        : 0;
+    return kkt_dense_cost(sub->newton.kkt);
+}
+
 /* GENCAN takes the fewest evaluations on small problems, pays only for the active rows, and can do
  * without factorizations. The barrier solver's iterations do not grow with the number of limits
  * that change state, and it stays off bounds on which the functions are singular. */
@@ -48,19 +59,21 @@ static const InnerSolver *choose_by_structure(Outer *outer) {
     const Nlp *nlp = sub->nlp;
     int inequalities = 0, bounded = 0;
     if (sub->newton.curvature.secant.dense) return &gencan_solver;
-    if (nlp->n <= (strategy_has_products(nlp) ? PRODUCTS_ORDER : GENCAN_ORDER))
-        return outer->is_singular && !strategy_has_products(nlp) ? &barrier_solver : &gencan_solver;
+    if (strategy_has_products(nlp) && newton_cost(sub) <= PRODUCTS_FLOPS) return &gencan_solver;
+    if (sub->newton.is_cheap) return outer->is_singular ? &barrier_solver : &gencan_solver;
     for (int i = 0; i < nlp->m; i++) inequalities += nlp->row_lower[i] < nlp->row_upper[i];
     for (int j = 0; j < nlp->n; j++)
         bounded +=
             nlp->lower[j] < nlp->upper[j] && (isfinite(nlp->lower[j]) || isfinite(nlp->upper[j]));
     if (!nlp->m || inequalities > (double)GENCAN_ROWS_PER_VARIABLE * nlp->n) return &gencan_solver;
     int is_smooth = !inequalities && !bounded;
-    return (is_smooth || nlp->n > FITTING_ORDER) && would_iterate(sub, is_smooth) ? &gencan_solver
-                                                                                  : &barrier_solver;
+    return (is_smooth || (double)nlp->n * nlp->n > MAX_FACTOR_ENTRIES) &&
+                   would_iterate(sub, is_smooth)
+               ? &gencan_solver
+               : &barrier_solver;
 }
 
-const InnerSolver *strategy_choose(Outer *outer) {
+static const InnerSolver *choose(Outer *outer) {
     Subproblem *sub = &outer->sub;
     const Options *options = sub->options;
     if (sub->watch->hooks.inner) return custom_solver(sub);
@@ -71,8 +84,17 @@ const InnerSolver *strategy_choose(Outer *outer) {
     }
     /* Only the barrier solver comes to a limit from the inside. */
     if (sub->nlp->gate.keeps_rows && options->method == METHOD_ALGENCAN) return &barrier_solver;
-    if (subproblem_require_newton(sub) || !strategy_may_switch(outer)) return &gencan_solver;
+    if (!strategy_may_switch(outer)) return &gencan_solver;
     return wants_algencan(sub) ? &gencan_solver : choose_by_structure(outer);
+}
+
+const InnerSolver *strategy_choose(Outer *outer) {
+    Subproblem *sub = &outer->sub;
+    int may_use_newton =
+        !sub->nlp->project && sub->options->inner != INNER_SPG && subproblem_has_derivatives(sub);
+    sub->newton.is_cheap =
+        may_use_newton && !subproblem_require_newton(sub) && newton_cost(sub) <= CHEAP_FLOPS;
+    return choose(outer);
 }
 
 int strategy_opens_with_equations(Outer *outer) {

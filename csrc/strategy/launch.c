@@ -1,188 +1,135 @@
 #include "strategy/launch.h"
 
-#include "base/vector.h"
 #include "outer/loop.h"
 #include "outer/report.h"
 #include "outer/update.h"
 #include "scaling/units.h"
 #include "strategy/choice.h"
+#include "strategy/start.h"
 #include "strategy/violation.h"
 #include "verdict/measure.h"
 
-/* A start at which a function is undefined moves inside the box by the first margin, and then by
- * this many times more, short of the last. */
-static const double FIRST_MARGIN = 1e-4, MARGIN_GROWTH = 100, WIDEST_MARGIN = 0.1;
-/* Failing that, it moves by these shares of the variables' reach. */
-static const double FIRST_RESCUE = 1e-2, RESCUE_GROWTH = 4;
-enum { RESCUE_DISTANCES = 4 };
-/* A start outside kept rows aims this share of the sizes inside them, and at each step less. A step
- * takes at most the third share of the way to a bound. */
-static const double FIRST_DEPTH = 1e-2, DEPTH_DECAY = 0.7, ENTERING_SHARE = 0.9;
-enum { MAX_ENTERING_STEPS = 60 };
-/* Beyond this size, and far beyond the start, a variable has left for infinity. */
-static const double HUGE_VARIABLE = 1e20;
-/* A restart moves each variable by up to this share of its size. */
+/* A nudge moves each variable by up to this share of its size. */
 static const double NUDGE = 0.1;
 
-static void copy_unless_same(int n, const double *from, double *to) {
-    if (from != to) vector_copy(n, from, to);
-}
+/* After a jam, rho is such that the scaled multipliers start at this size. */
+static const double MULTIPLIER_AFTER_JAM = 100;
 
-/* Newton steps on the kept rows alone, until the objective may be called at x. */
-static Eval enter_kept_rows(Nlp *nlp, double *x) {
-    Gate *gate = &nlp->gate;
-    double depth = FIRST_DEPTH;
-    if (!gate->keeps_rows || gate->options->method == METHOD_BARRIER) return EVAL_OK;
-    for (int k = 0;; k++, depth *= DEPTH_DECAY) {
-        uint64_t key = vector_key(nlp->problem->n, x);
-        Eval code = gate_require_inside(gate, x, key);
-        if (code != EVAL_UNDEFINED || !gate_was_outside(gate) || k == MAX_ENTERING_STEPS)
-            return code;
-        code = EVAL_OK;
-        for (int b = 1; b < nlp->problem->block_count && !code; b++)
-            if (gate_keeps_block(gate, b))
-                code = nlp_block_derivatives(nlp, b, x, key, NULL, &nlp->derivatives);
-        if (gate_commit(gate, &nlp->derivatives.jacobian)) return EVAL_HALTED;
-        if (code) return code;
-        gate_require_inside(gate, x, key); /* differences have taken the gate elsewhere */
-        kept_rows_step(&nlp->kept_rows, x, depth, ENTERING_SHARE);
-        vector_add(nlp->problem->n, 1, nlp->kept_rows.step, x);
-        code = nlp_project(nlp, x);
-        if (code) return code;
-    }
-}
-
-static Eval evaluate_inside(Subproblem *sub) {
-    Eval code = nlp_project(sub->nlp, sub->now.point.x);
-    if (!code) code = enter_kept_rows(sub->nlp, sub->now.point.x);
-    return code ? code : subproblem_evaluate_point(sub);
-}
-
-/* For a point.x that is undefined: evaluates just inside the bounds, and then further in. */
-static Eval evaluate_off_bounds(Subproblem *sub) {
-    Nlp *nlp = sub->nlp;
-    Eval code = EVAL_UNDEFINED;
-    for (double margin = FIRST_MARGIN;
-         code == EVAL_UNDEFINED && !nlp->project && margin < WIDEST_MARGIN;
-         margin *= MARGIN_GROWTH) {
-        uint64_t before = vector_key(nlp->n, sub->now.point.x);
-        units_push_inside(sub, margin, sub->now.point.x);
-        if (vector_key(nlp->n, sub->now.point.x) != before) code = evaluate_inside(sub);
-    }
-    return code;
-}
-
-static void nudge(const Nlp *nlp, int seed, double *x) {
+static void nudge(const Nlp *nlp, double *x) {
     for (int j = 0; j < nlp->problem->n; j++) {
         double size = smaller(lengths_size(&nlp->lengths, j, x[j]), nlp->upper[j] - nlp->lower[j]);
-        x[j] += NUDGE * random_at(seed, j) * size;
+        x[j] += NUDGE * random_at(2, j) * size;
     }
 }
 
-/* Try k moves each variable by a share of its reach that grows with k, upward and then either way:
- * logarithms and roots want the first, and distances between equal points the second. */
-static void scatter(const Nlp *nlp, int k, double *x) {
-    double share = FIRST_RESCUE * pow(RESCUE_GROWTH, k / 2);
-    for (int j = 0; j < nlp->problem->n; j++) {
-        double random = random_at(k, j), move = share * lengths_reach(&nlp->lengths, j, x[j]);
-        move *= k % 2 ? random : (3 + random) / 4;
-        x[j] += x[j] + move > nlp->upper[j] || x[j] + move < nlp->lower[j] ? -move : move;
+static const double *point_of(Outer *outer, Launch launch) {
+    switch (launch) {
+    case FROM_ORIGIN:
+    case FROM_NEARBY:
+    case FROM_UNFITTED:
+    case FROM_SECANTS:
+        return outer->origin;
+    case FROM_FEASIBLE:
+        return outer->sub.lowest.point.x;
+    case FROM_SEARCH:
+        return outer->sub.best.point.x;
+    default:
+        return outer->sub.now.point.x;
     }
-}
-
-/* Where the start itself is undefined, tries points ever further from it. Returns to it if all
- * fail. A start that the barrier method finds infeasible is the user's to mend. */
-static Eval evaluate_start(Outer *outer) {
-    Subproblem *sub = &outer->sub;
-    Nlp *nlp = sub->nlp;
-    Point *point = &sub->now.point, *start = &outer->judge.claimed.point;
-    Eval code = evaluate_inside(sub);
-    outer->is_singular = code == EVAL_UNDEFINED && !(code = evaluate_off_bounds(sub));
-    if (code != EVAL_UNDEFINED || (gate_was_outside(&nlp->gate) && sub->penalty.is_barrier))
-        return code;
-    int culprit = nlp->gate.culprit;
-    const char *part = nlp->gate.culprit_part;
-    point_copy(nlp, point, start);
-    for (int k = 0; k < 2 * RESCUE_DISTANCES && code == EVAL_UNDEFINED; k++) {
-        vector_copy(nlp->n, start->x, point->x);
-        scatter(nlp, k, point->x);
-        code = evaluate_inside(sub);
-    }
-    if (code) point_copy(nlp, start, point);
-    return code == EVAL_UNDEFINED ? gate_blame(&nlp->gate, culprit, part) : code;
-}
-
-Eval launch_begin(Outer *outer, const Start *start) {
-    Subproblem *sub = &outer->sub;
-    Nlp *nlp = sub->nlp;
-    copy_unless_same(nlp->n, start->x, sub->now.point.x);
-    if (start->y) copy_unless_same(nlp->m, start->y, sub->now.y);
-    if (start->z) copy_unless_same(nlp->n, start->z, sub->now.z);
-    if (!start->y) vector_fill(nlp->m, 0, sub->now.y);
-    sub->best.filled = sub->lowest.filled = 0;
-    sub->priced_f = HUGE_VAL;
-    if (evaluate_start(outer)) return sub->watch->halted ? EVAL_HALTED : EVAL_UNDEFINED;
-    vector_copy(nlp->n, sub->now.point.x, outer->origin);
-    outer->origin_f = sub->now.point.f;
-    outer->judge.undecided_key = 0;
-    outer->judge.is_provisional = start->is_provisional;
-    sub->goal.deepest = sub->options->f_unbounded;
-    sub->goal.farthest =
-        larger(HUGE_VARIABLE, vector_max_norm(nlp->n, sub->now.point.x) / DBL_EPSILON);
-    if (!start->keep_scaling) units_begin(sub);
-    if (!start->keep_scaling && sub->newton.kkt) curvature_forget(&sub->newton.curvature);
-    if (sub->penalty.projects_pairs) {
-        update_restart(outer, 1);
-        penalty_choose_branches(&sub->penalty, sub->now.point.c);
-    }
-    vector_fill(ERROR_DECADES, 0, sub->history.multiplier_trail);
-    measure_iterate(sub, start->z && !nlp->project ? KEEP_Z : DERIVE_Z);
-    if (start->is_first) report_iteration(outer);
-    return sub->watch->halted ? EVAL_HALTED : EVAL_OK;
 }
 
 static Eval move_to_launch(Outer *outer, Launch launch, const InnerStart *start) {
     Subproblem *sub = &outer->sub;
     const Nlp *nlp = sub->nlp;
     double *x = sub->trial.x;
-    vector_copy(nlp->n, start->is_warm || launch == FROM_LOWER ? sub->now.point.x : outer->origin,
-                x);
-    if (launch == FROM_NEARBY || launch == FROM_FEASIBLE) nudge(nlp, (int)launch, x);
+    vector_copy(nlp->n, point_of(outer, launch), x);
+    if (launch == FROM_NEARBY) nudge(nlp, x);
     if (outer->inner.solver->place) outer->inner.solver->place(outer->inner.self, start, x);
     if (vector_equal(nlp->n, x, sub->now.point.x)) return EVAL_OK;
     vector_copy(nlp->n, x, sub->now.point.x);
-    Eval code = evaluate_inside(sub);
-    return code == EVAL_UNDEFINED ? evaluate_off_bounds(sub) : code;
+    return start_evaluate(sub);
+}
+
+/* Near a solution, Newton steps on the KKT system are all that it takes. */
+static void finish_warm_start(Outer *outer) {
+    Subproblem *sub = &outer->sub;
+    int steps = outer->inner.solver->finish.warm_model_steps;
+    if (!steps || !sub->options->newton_finish || method_has_no_shifts(sub->options) ||
+        sub->now.residuals.verdict >= VERDICT_STATIONARY || loop_is_out_of_iterations(outer) ||
+        !finish_run(&outer->finish, steps, 0))
+        return;
+    outer->iteration += !outer->quiet;
+    report_iteration(outer);
+}
+
+/* A run from the origin owes nothing to the differences and the Hessians of one before it. */
+static void forget_derivatives(Subproblem *sub) {
+    if (sub->newton.kkt) curvature_reset(&sub->newton.curvature);
+    differences_reset(&sub->nlp->differences);
+    noise_forget(&sub->nlp->noise);
+}
+
+/* What has to change before the run goes to its point. */
+static Eval prepare(Outer *outer, const Attempt *attempt) {
+    Subproblem *sub = &outer->sub;
+    Launch launch = attempt->launch;
+    if (launch == FROM_BEST && snapshot_restore(sub, &sub->best)) return EVAL_HALTED;
+    if (point_of(outer, launch) == outer->origin && attempt->follows_another)
+        forget_derivatives(sub);
+    if (launch == FROM_UNFITTED) units_drop_fit(sub);
+    if (outer_use_inner(outer, attempt->solver)) return EVAL_HALTED;
+    if (launch == FROM_SEARCH) nlp_clear_derivatives(sub->nlp);
+    if (launch == FROM_WARM) finish_warm_start(outer);
+    if (sub->watch->halted) return EVAL_HALTED;
+    sub->goal.may_hand_over = attempt->may_hand_over;
+    /* An interior solver would leave the solution. */
+    int is_solution = launch == FROM_WARM && sub->now.residuals.verdict >= VERDICT_STATIONARY;
+    return is_solution ? outer_use_inner(outer, solver_on_boundary(attempt->solver)) : EVAL_OK;
 }
 
 static void start_cold(Outer *outer, Launch launch) {
-    units_choose(&outer->sub, outer->inner.solver->slopes);
+    Subproblem *sub = &outer->sub;
+    units_choose(sub, outer->inner.solver->slopes);
     if (launch != FROM_LOWER) update_first_multipliers(outer);
     outer_forget_curvature(outer);
-    vector_fill(ERROR_DECADES, 0, outer->sub.history.multiplier_trail);
+    vector_fill(ERROR_DECADES, 0, sub->history.multiplier_trail);
 }
 
-Status launch_attempt(Outer *outer, const Attempt *attempt) {
+static Eval start_loop(Outer *outer, Launch launch, const InnerStart *start) {
     Subproblem *sub = &outer->sub;
-    Watch *watch = sub->watch;
-    InnerStart start = {.is_warm = attempt->launch == FROM_HERE || attempt->launch == FROM_BEST,
-                        .is_degenerate = attempt->is_degenerate || strategy_has_products(sub->nlp),
-                        .warm_rho = outer->rho};
-    if (attempt->launch == FROM_BEST && snapshot_restore(sub, &sub->best)) return watch->status;
-    if (outer_use_inner(outer, attempt->solver)) return watch->status;
-    units_use_fit(sub, !attempt->has_own_units);
-    sub->goal.may_hand_over = attempt->may_hand_over;
-    Eval code = move_to_launch(outer, attempt->launch, &start);
-    if (!code && attempt->launch == FROM_FEASIBLE) violation_minimize(outer, 0);
-    if (watch->halted) return watch->status;
-    if (code) return snapshot_restore(sub, &sub->best) ? watch->status : STATUS_STALLED;
-    if (attempt->launch == FROM_LOWER && units_resume(sub)) return watch->status;
-    if (!start.is_warm) start_cold(outer, attempt->launch);
-    double rho = outer_start_inner(outer, &start);
-    update_restart(outer, larger(attempt->stiffening, 1) *
-                              (sub->options->rho > 0 ? sub->options->rho : rho));
-    int is_solution = start.is_warm && sub->now.residuals.verdict >= VERDICT_STATIONARY;
-    if (measure_iterate(sub, is_solution ? KEEP_Z : DERIVE_Z)) return watch->status;
-    return loop_run(outer, attempt->solver->first_tolerance(outer->inner.self, &start),
-                    attempt->patience);
+    if (launch == FROM_LOWER && units_begin(sub)) return EVAL_HALTED;
+    if (!start->is_warm) start_cold(outer, launch);
+    double rho = outer_start_inner(outer, start);
+    update_restart(outer, sub->options->rho > 0 ? sub->options->rho : rho);
+    int is_solution = start->is_warm && sub->now.residuals.verdict >= VERDICT_STATIONARY;
+    return measure_iterate(sub, is_solution ? KEEP_Z : DERIVE_Z);
+}
+
+/* The steps have died away short of feasibility. A small rho lets the rows give way, and the
+ * iterations that raise it again restore them gradually. */
+static Reason soften_rows(Outer *outer, Patience patience) {
+    Subproblem *sub = &outer->sub;
+    vector_fill(sub->nlp->m, 0, sub->now.y);
+    update_restart(outer,
+                   smaller(outer->rho, MULTIPLIER_AFTER_JAM / sub->now.residuals.infeasibility));
+    double tolerance = outer->inner.solver->recover(outer->inner.self);
+    outer_forget_curvature(outer);
+    return loop_run(outer, tolerance, patience);
+}
+
+Reason launch_attempt(Outer *outer, const Attempt *attempt) {
+    Subproblem *sub = &outer->sub;
+    Launch launch = attempt->launch;
+    if (launch == FROM_VIOLATION) return violation_examine(outer, attempt->solver);
+    if (launch == FROM_JAM) return soften_rows(outer, attempt->patience);
+    InnerStart start = {.is_warm = launch == FROM_WARM || launch == FROM_BEST,
+                        .is_degenerate = strategy_has_products(sub->nlp)};
+    if (start.is_warm || launch == FROM_LOWER || launch == FROM_FEASIBLE)
+        start.inherited_rho = outer->rho;
+    Eval code = prepare(outer, attempt);
+    if (!code) code = move_to_launch(outer, launch, &start);
+    if (code == EVAL_UNDEFINED && !snapshot_restore(sub, &sub->best)) return REASON_BAD_START;
+    if (code || start_loop(outer, launch, &start)) return outer_halt_reason(outer);
+    const Inner *inner = &outer->inner;
+    return loop_run(outer, inner->solver->first_tolerance(inner->self, &start), attempt->patience);
 }

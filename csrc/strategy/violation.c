@@ -9,10 +9,11 @@
 static const double OBJECTIVE_DISCOUNT = 1e20, VIOLATION_TOLERANCE = 1e-9;
 enum { VIOLATION_ROUNDS = 4, MAX_ROUNDS = 8 };
 
-void violation_minimize(Outer *outer, int plain) {
+/* Minimizes the sum of squared violations from the current point. With `plain`, the rows are in the
+ * user's units. */
+static void minimize(Outer *outer, int plain) {
     Subproblem *sub = &outer->sub;
     const Residuals *r = &sub->now.residuals;
-    if (outer_use_inner(outer, solver_on_boundary(outer->inner.solver))) return;
     units_choose(sub, UNIT_SLOPES);
     double largest = vector_max_norm(sub->nlp->m, sub->units.c);
     sub->units.f *= OBJECTIVE_DISCOUNT;
@@ -42,7 +43,7 @@ void violation_minimize(Outer *outer, int plain) {
 static int reaches_least(Outer *outer, int plain) {
     Subproblem *sub = &outer->sub;
     for (int round = 0; round < MAX_ROUNDS; round++) {
-        violation_minimize(outer, plain);
+        minimize(outer, plain);
         if (sub->watch->halted || sub->lowest.filled || challenge_require(&outer->judge.challenge))
             return 0;
         if (plain || !restoration_gauss_newton(&outer->judge.challenge.probe))
@@ -51,14 +52,16 @@ static int reaches_least(Outer *outer, int plain) {
     return 0;
 }
 
-Status violation_examine(Outer *outer) {
+Reason violation_examine(Outer *outer, const InnerSolver *solver) {
     Subproblem *sub = &outer->sub;
-    if (snapshot_restore(sub, &sub->best)) return sub->watch->status;
+    if (snapshot_restore(sub, &sub->best) || outer_use_inner(outer, solver))
+        return outer_halt_reason(outer);
     /* The evidence comes with the rows at one scale, and the answer in the user's units. */
     int is_least = reaches_least(outer, 0);
     if (!sub->watch->halted && !sub->lowest.filled) reaches_least(outer, 1);
-    if (sub->watch->halted) return sub->watch->status;
-    if (!is_least || sub->lowest.filled) return STATUS_STALLED;
+    if (sub->watch->halted) return outer_halt_reason(outer);
+    if (sub->lowest.filled) return REASON_FEASIBLE;
+    if (!is_least) return REASON_NO_STEP;
     snapshot_store(sub, &sub->best);
-    return STATUS_INFEASIBLE;
+    return REASON_INFEASIBLE;
 }

@@ -69,11 +69,14 @@ Eval subproblem_restore_derivatives(Subproblem *sub) {
                : EVAL_OK;
 }
 
+Eval subproblem_evaluate_trial(Subproblem *sub) {
+    Eval code = watch_poll(sub->watch) ? EVAL_HALTED : nlp_project(sub->nlp, sub->trial.x);
+    return code ? code : nlp_values(sub->nlp, &sub->trial);
+}
+
 Eval subproblem_try(Subproblem *sub, double *value) {
     *value = HUGE_VAL;
-    if (watch_poll(sub->watch)) return EVAL_HALTED;
-    Eval code = nlp_project(sub->nlp, sub->trial.x);
-    if (!code) code = nlp_values(sub->nlp, &sub->trial);
+    Eval code = subproblem_evaluate_trial(sub);
     if (code) return code;
     double sum = penalty_value(&sub->penalty, &sub->trial);
     if (!isfinite(sum)) return EVAL_UNDEFINED;

@@ -6,6 +6,7 @@
 #ifndef CAL_SUBPROBLEM_H
 #define CAL_SUBPROBLEM_H
 
+#include "base/costs.h"
 #include "linalg/kkt.h"
 #include "nlp/curvature.h"
 #include "subproblem/iterate.h"
@@ -13,6 +14,14 @@
 
 /* A residual has made progress when it has fallen to this share of its least so far. */
 #define PROGRESS_RATIO 0.9
+/* A scaled error or violation below this is near a solution. */
+#define NEAR_ERROR 1e-3
+/* rho stops growing, and mu falling, when what they control is this factor within its tolerance. */
+#define TOLERANCE_MARGIN 10
+/* A scaled rho that holds a point near the rows, and still lets it travel along them. */
+#define MODERATE_RHO 1e4
+/* An inner solver has stalled after so many steps in a row that gain nothing. */
+#define MAX_IDLE_STEPS 3
 /* Scaled multipliers beyond this belong to an infeasible or a degenerate point. */
 #define HUGE_MULTIPLIER 1e4
 /* Removing a violation may cost this many times what its multiplier says. */
@@ -43,6 +52,7 @@ typedef struct {
     FactorHost host;
     Curvature curvature;
     Kkt *kkt;
+    int is_cheap;    /* a system costs no more than CHEAP_FLOPS; see strategy_choose */
     double *saved_b; /* n: a right-hand side, while newton.c changes it */
 } NewtonWorkspace;
 
@@ -86,9 +96,17 @@ static inline int subproblem_has_curvature(const Subproblem *sub) {
     return sub->order == USES_CURVATURE;
 }
 
-/* The calls of the objective and of its gradient so far. */
+/* Whether a model is worth minimizing exactly: its systems are cheap, or else its secants are
+ * dense, and evaluations are the cost. */
+static inline int subproblem_model_is_cheap(const Subproblem *sub) {
+    return sub->newton.is_cheap || sub->newton.curvature.secant.dense;
+}
+
+/* The calls of the objective and of its gradient so far, and the Newton systems at their cost in
+ * calls. */
 static inline double subproblem_work(const Subproblem *sub) {
-    return (double)sub->nlp->gate.evaluations + (double)sub->nlp->gate.gradient_evaluations;
+    return (double)sub->nlp->gate.evaluations + (double)sub->nlp->gate.gradient_evaluations +
+           (sub->newton.kkt ? kkt_flops(sub->newton.kkt) / CHEAP_FLOPS : 0);
 }
 
 static inline int subproblem_is_over_budget(const Subproblem *sub) {
@@ -122,8 +140,10 @@ int subproblem_halted_by(Subproblem *sub, FactorStatus status);
 Eval subproblem_evaluate_point(Subproblem *sub);
 /* Brings the derivatives back to the current point, where they were defined before, or halts. */
 Eval subproblem_restore_derivatives(Subproblem *sub);
-/* Projects trial.x on Omega and sets its values. *value is the subproblem's objective there, and is
- * infinite unless the code is EVAL_OK. */
+/* Projects trial.x on Omega, and sets its values. */
+Eval subproblem_evaluate_trial(Subproblem *sub);
+/* The same. *value is the subproblem's objective there, and is infinite unless the code is EVAL_OK.
+ */
 Eval subproblem_try(Subproblem *sub, double *value);
 /* Makes `trial` the current point, and the old one `trial`. y is the estimate of the multipliers
  * there, or NULL if the move is to give no secant pair. If the derivatives are undefined, nothing

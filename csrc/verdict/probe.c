@@ -44,11 +44,6 @@ double probe_first_step(const Probe *probe, const double *d) {
     return larger(shortest, smaller(2 * probe->least_gain / fabs(slope_of(sub, d)), longest));
 }
 
-static Eval evaluate_trial(Subproblem *sub) {
-    Eval code = watch_poll(sub->watch) ? EVAL_HALTED : nlp_project(sub->nlp, sub->trial.x);
-    return code ? code : nlp_values(sub->nlp, &sub->trial);
-}
-
 /* From the current point to `trial`. Where steps cannot keep to the rows, the penalty prices them.
  */
 static double rise_to_trial(const Face *face) {
@@ -69,7 +64,7 @@ static double try_step(const Face *face, const double *d, double t) {
     Subproblem *sub = face->sub;
     for (int j = 0; j < sub->nlp->n; j++) sub->trial.x[j] = sub->now.point.x[j] + t * d[j];
 
-    return evaluate_trial(sub) ? HUGE_VAL : rise_to_trial(face);
+    return subproblem_evaluate_trial(sub) ? HUGE_VAL : rise_to_trial(face);
 }
 
 /* Whether `trial` meets the rows, apart from those that `held` marks, unless that is NULL. */
@@ -116,7 +111,7 @@ static int restore_trial(Probe *probe) {
         if (face->delta < FACE_PROJECTION) face_factor(face, FACE_PROJECTION);
         if (!face_solve(face, NULL, probe->change)) return 0;
         vector_add(sub->nlp->n, 1, face->d, sub->trial.x);
-        if (evaluate_trial(sub)) return 0;
+        if (subproblem_evaluate_trial(sub)) return 0;
     }
     return probe_trial_is_feasible(sub);
 }
@@ -142,7 +137,7 @@ int probe_lowest_sample(Probe *probe) {
     if (!(gain > probe->least_gain + sqrt(sub->options->tol_optimality) * fabs(f))) return 0;
     vector_copy(nlp->n, now->x, sub->trial.x);
     vector_copy(nlp->problem->n, nlp->gate.lowest_x, sub->trial.x);
-    return !evaluate_trial(sub) && keep_trial(probe);
+    return !subproblem_evaluate_trial(sub) && keep_trial(probe);
 }
 
 static double step_across_range(const Subproblem *sub, const double *d) {

@@ -32,8 +32,7 @@ static int find_step(Probe *probe) {
 
 static Eval try_step(Subproblem *sub, const double *d, double t) {
     for (int j = 0; j < sub->nlp->n; j++) sub->trial.x[j] = sub->now.point.x[j] + t * d[j];
-    Eval code = watch_poll(sub->watch) ? EVAL_HALTED : nlp_project(sub->nlp, sub->trial.x);
-    return code ? code : nlp_values(sub->nlp, &sub->trial);
+    return subproblem_evaluate_trial(sub);
 }
 
 int restoration_step_inside(Probe *probe) {

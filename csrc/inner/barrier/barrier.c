@@ -11,18 +11,16 @@ enum { MAX_SHORT_STEPS = 10, PATIENCE = 5 };
 static const double MU_FACTOR = 0.2, MU_POWER = 1.5, MU_PROGRESS = 0.99;
 /* After a step of this length, a stage may end at this many times its error. */
 static const double EASY_STEP = 0.5, EASY_ALLOWANCE = 1000;
-/* mu may rise when the limits have cut so many steps in a row below this length, at a scaled
- * violation above the second. It rises by a factor between the last two. */
+/* mu may rise when the limits have cut so many steps in a row below this length, far from the rows.
+ * It rises by a factor between the last two. */
 enum { BLOCKED_STEPS = 2 };
-static const double BLOCKED_REACH = 0.1, BLOCKED_INFEASIBILITY = 1e-3;
+static const double BLOCKED_REACH = 0.1;
 static const double LEAST_RISE = 2, LARGEST_RISE = 10;
 /* A search that cuts a step below this share has the next one damped, by at most the second factor.
  * Each whole step takes the third share of the damping with it. */
 static const double DEEP_CUT = 0.03, LARGEST_DAMPING = 10, DAMPING_DECAY = 0.1;
 /* Below this scaled violation, a smaller rho cannot help a search that has failed. */
 static const double JAM_INFEASIBILITY = 1e-8;
-/* mu stops this factor below the products that the stopping test allows. */
-static const double GAP_MARGIN = 10;
 /* Below this error, an iteration is idle if f changes by at most so many times its rounding. */
 static const double STALL_ERROR = 1e-4, STALL_ROUNDINGS = 10;
 
@@ -57,7 +55,7 @@ static int lower_mu(Barrier *barrier) {
     if (next > MU_PROGRESS * barrier->mu) return 0;
     /* If only a slope fails the test, it may be the barrier's own. */
     if (sub->now.residuals.verdict != VERDICT_COMPLEMENTARY)
-        next = larger(next, measure_allowed_gap(sub, barrier->limit_count) / GAP_MARGIN);
+        next = larger(next, measure_allowed_gap(sub, barrier->limit_count) / TOLERANCE_MARGIN);
     if (next > MU_PROGRESS * barrier->mu) return 0;
     barrier->mu = next;
     filter_clear(&barrier->filter);
@@ -71,8 +69,7 @@ static void raise_mu_if_blocked(Barrier *barrier) {
     double pull = 0;
     barrier->blocked_steps =
         barrier->step.primal_reach < BLOCKED_REACH ? barrier->blocked_steps + 1 : 0;
-    if (barrier->blocked_steps < BLOCKED_STEPS ||
-        sub->now.residuals.infeasibility <= BLOCKED_INFEASIBILITY)
+    if (barrier->blocked_steps < BLOCKED_STEPS || sub->now.residuals.infeasibility <= NEAR_ERROR)
         return;
     for (int i = 0; i < sub->nlp->m; i++) pull += fabs(sub->now.y[i] * barrier->residual[i]);
     double mu = LARGEST_RISE * smaller(barrier->mu, pull / (barrier->limit_count + 1));

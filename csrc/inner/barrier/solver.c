@@ -7,9 +7,8 @@ static const double COLD_MU = 0.1, COLD_MARGIN = 1e-2;
 static const double ERROR_PER_MU = 10, LEAST_WARM_MU = 1e-8, LARGEST_WARM_MU = 1e-3;
 /* With the first rho, the steps are nearly those of an interior method on the problem itself. */
 static const double STIFF_RHO = 1e9, SOFT_RHO = 1e3;
-/* rho keeps the cost of the residual r at this share of the subproblem's tolerance, and grows by at
- * most these factors. */
-static const double RESIDUAL_SHARE = 0.01, STIFF_GROWTH = 100, SOFT_GROWTH = 10;
+/* rho keeps the cost of the residual r at this share of the subproblem's tolerance. */
+static const double RESIDUAL_SHARE = 0.01;
 
 static void *create(const InnerParts *parts) {
     Barrier *barrier = pool_take(parts->pool, 1, sizeof *barrier);
@@ -60,16 +59,12 @@ static double next_tolerance(const void *self, const Trend *trend) {
     return trend->measure > now ? now : barrier_next_tolerance(now);
 }
 
-static double rho_growth(const void *self, const Trend *trend) {
+static double wanted_measure(const void *self, const Trend *trend) {
     const Barrier *barrier = self;
     const Subproblem *sub = barrier->sub;
-    if (trend->outcome != INNER_CONVERGED) return 1;
-    double wanted = barrier->is_soft
-                        ? trend->measure / sub->goal.tolerance
-                        : trend->measure * larger(1, sub->now.residuals.multiplier_size) /
-                              (RESIDUAL_SHARE * sub->goal.tolerance);
-    return clamp(wanted, trend->stuck > 1 && wanted > 1 ? sub->options->gamma : 1,
-                 barrier->is_soft ? SOFT_GROWTH : STIFF_GROWTH);
+    if (trend->outcome != INNER_CONVERGED) return HUGE_VAL;
+    return sub->goal.tolerance *
+           (barrier->is_soft ? 1 : RESIDUAL_SHARE / larger(1, sub->now.residuals.multiplier_size));
 }
 
 /* A mu as large as the violation leads back to the middle of the box. */
@@ -88,12 +83,11 @@ const InnerSolver barrier_solver = {
     .stall_is_final = 1,
     /* Its iterates need not lower the augmented Lagrangian, and may stray far. */
     .runaway = 1e8,
-    .stiffening = 1,
     /* Newton steps do not care about scale, and the constants suit the user's units. */
     .slopes = {1e-3, 100},
     .keeps_units = 1,
     /* An interior point shows its active set late. */
-    .finish = {.error = 1e-3, .large_error = 0, .model_steps = 3, .warm_model_steps = 20},
+    .finish = {.error = 1e-3, .model_steps = 3, .warm_model_steps = 20},
     .create = create,
     .place = place,
     .start = start,
@@ -101,6 +95,6 @@ const InnerSolver barrier_solver = {
     .solve = solve,
     .first_tolerance = first_tolerance,
     .next_tolerance = next_tolerance,
-    .rho_growth = rho_growth,
+    .wanted_measure = wanted_measure,
     .recover = recover,
 };

@@ -1,14 +1,12 @@
-/* Newton's method on the KKT system of the active set. Each step minimizes the model of a
- * subproblem whose shifts are the current multipliers and whose rho is nearly infinite, so it also
- * copes with dependent rows and with a few changes to the active set. */
+/* Newton's method on the KKT system of the active set: whole steps of stabilized.h, which also cope
+ * with a few changes to that set, judged by the KKT error. */
 #ifndef CAL_FINISH_H
 #define CAL_FINISH_H
 
-#include "inner/common/quadratic.h"
+#include "inner/common/stabilized.h"
 
 typedef struct {
-    Quadratic *quadratic;
-    Penalty penalty;
+    Stabilized step;
     Snapshot anchor; /* where to return if the steps lead nowhere */
 } Finish;
 

@@ -1,6 +1,6 @@
 #include "inner/common/screen.h"
 
-#include "base/sizes.h"
+#include "base/costs.h"
 #include "base/vector.h"
 
 /* The radius is this many times the step that called for it. */

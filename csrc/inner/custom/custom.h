@@ -7,7 +7,9 @@
 /* GENCAN refines each answer of the hook on a box, and SPG on other sets. A derivative-free hook is
  * left alone, and trusted for optimality. */
 const InnerSolver *custom_solver(const Subproblem *sub);
-/* How many different solvers that may return. */
+/* That last one. Without a hook, it calls the search that the host offers. */
+extern const InnerSolver search_solver;
+/* How many different solvers there are here. */
 enum { CUSTOM_SOLVERS = 3 };
 
 #endif

@@ -53,7 +53,8 @@ InnerOutcome hook_solve(cal_subproblem *hook) {
     vector_copy(sub->nlp->n, sub->now.point.x, hook->x);
     hook->lowest_value = value;
     Eval claim =
-        watch_callback(sub->watch, hooks->inner(hook, hook->x, sub->goal.tolerance, hooks->user));
+        watch_callback(sub->watch, (hooks->inner ? hooks->inner : sub->watch->offers.search)(
+                                       hook, hook->x, sub->goal.tolerance, hooks->user));
     if (claim == EVAL_HALTED) {
         if (hook->lowest_value < value) keep_lowest(hook);
         return INNER_HALTED;

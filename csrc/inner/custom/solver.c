@@ -30,7 +30,7 @@ static const Subproblem *subproblem_of(const void *self) {
 static double start(void *self, const InnerStart *how) {
     Custom *custom = self;
     return custom->refiner ? custom->refiner->start(custom->refiner_self, how)
-                           : schedule_first_rho(custom->hook.sub, how, 0, 1);
+                           : schedule_first_rho(custom->hook.sub, how, 0);
 }
 
 static void restart(void *self) {
@@ -56,9 +56,9 @@ static double next_tolerance(const void *self, const Trend *trend) {
                : larger(sub->goal.tolerance / SEARCH_DECAY, sub->options->tol_optimality);
 }
 
-static double rho_growth(const void *self, const Trend *trend) {
+static double wanted_measure(const void *self, const Trend *trend) {
     const Subproblem *sub = subproblem_of(self);
-    return schedule_rho_growth(sub, trend, sub->options->tau);
+    return sub->options->tau * trend->previous_measure;
 }
 
 static void rescale(void *self, double factor) {
@@ -81,21 +81,24 @@ static int confirms(const void *self, InnerOutcome outcome, int subproblems) {
 #define COMMON_FIELDS                                                                              \
     .name = "custom", .runaway = SCHEDULE_RUNAWAY, .slopes = {1, 1}, .create = create,             \
     .start = start, .restart = restart, .solve = solve, .first_tolerance = first_tolerance,        \
-    .next_tolerance = next_tolerance, .rho_growth = rho_growth, .confirms = confirms
+    .next_tolerance = next_tolerance, .wanted_measure = wanted_measure, .confirms = confirms
 
 static const InnerSolver ON_BOX = {
     COMMON_FIELDS,
     .order = USES_CURVATURE,
-    .stiffening = 100,
     /* A global search must not be tied to an early subproblem's answer. */
-    .finish = {.error = 1e-5, .large_error = 1e-5, .model_steps = 8},
+    .finish = {.error = 1e-5, .model_steps = 8},
     .rescale = rescale,
     .adopt = adopt,
 };
-static const InnerSolver ON_SET = {COMMON_FIELDS, .order = USES_GRADIENTS, .stiffening = 10};
-static const InnerSolver ALONE = {COMMON_FIELDS, .order = USES_VALUES, .stiffening = 10,
-                                  .keeps_units = 1};
+static const InnerSolver ON_SET = {
+    COMMON_FIELDS,
+    .order = USES_GRADIENTS,
+};
+const InnerSolver search_solver = {COMMON_FIELDS, .order = USES_VALUES, .keeps_units = 1};
 
 const InnerSolver *custom_solver(const Subproblem *sub) {
-    return sub->watch->hooks.derivative_free ? &ALONE : sub->nlp->project ? &ON_SET : &ON_BOX;
+    return sub->watch->hooks.derivative_free ? &search_solver
+           : sub->nlp->project               ? &ON_SET
+                                             : &ON_BOX;
 }

@@ -2,9 +2,6 @@
  */
 #include "inner/equations/equations.h"
 
-/* The rho that it reports, and that a warm start inherits. */
-static const double NOMINAL_RHO = 1e4;
-
 static void *create(const InnerParts *parts) {
     Equations *equations = pool_take(parts->pool, 1, sizeof *equations);
     if (equations) equations_create(equations, parts->pool, parts->sub);
@@ -14,7 +11,7 @@ static void *create(const InnerParts *parts) {
 static double start(void *self, const InnerStart *how) {
     (void)self;
     (void)how;
-    return NOMINAL_RHO;
+    return MODERATE_RHO;
 }
 
 static void restart(void *self) {
@@ -42,7 +39,6 @@ const InnerSolver equations_solver = {
     .order = USES_CURVATURE,
     .on_boundary = &gencan_solver,
     .runaway = 1,
-    .stiffening = 1,
     .slopes = {1, 1},
     .keeps_units = 1,
     .create = create,
@@ -51,5 +47,4 @@ const InnerSolver equations_solver = {
     .solve = solve,
     .first_tolerance = first_tolerance,
     .next_tolerance = unchanged,
-    .rho_growth = unchanged,
 };

@@ -5,20 +5,17 @@
 #ifndef CAL_GENCAN_H
 #define CAL_GENCAN_H
 
+#include "inner/common/arc.h"
 #include "inner/solver.h"
 
 typedef struct {
     Subproblem *sub;
     Quadratic *quadratic;
     SecondOrder *second_order;
-    double *multipliers;         /* m: where the Hessian is evaluated */
-    double *model_multipliers;   /* m */
-    double *step, *correction;   /* n */
-    double *proposed_correction; /* n */
-    Point kept;                  /* the best trial point of a search */
-    double value;                /* of the subproblem at the current point */
-    double least_delta, radius;
-
+    Arc arc;
+    double *multipliers; /* m: where the Hessian is evaluated */
+    double value;        /* of the subproblem at the current point */
+    double least_delta;
     int gauss_newton; /* leave out the curvature of the rows, for as long as that works */
     int unsettled;    /* iterations in a row whose model steps ran out */
 } Gencan;

@@ -1,12 +1,9 @@
 /* GENCAN as an inner solver. */
-#include "base/sizes.h"
 #include "inner/gencan/gencan.h"
 #include "inner/schedule.h"
 
 /* GENCAN takes a larger rho in its stride, so it gets one unless the violation falls this fast. */
 static const double FAST_RATE = 0.1;
-/* How far a large objective may raise the first rho. */
-static const double LARGEST_BALANCE = 100;
 
 static void *create(const InnerParts *parts) {
     Gencan *gencan = pool_take(parts->pool, 1, sizeof *gencan);
@@ -19,9 +16,7 @@ static double start(void *self, const InnerStart *how) {
     const Subproblem *sub = gencan->sub;
     gencan_reset(gencan);
     return schedule_first_rho(sub, how,
-                              sub->options->model_steps && (sub->nlp->n <= SMALL_ORDER ||
-                                                            sub->newton.curvature.secant.dense),
-                              LARGEST_BALANCE);
+                              sub->options->model_steps && subproblem_model_is_cheap(sub));
 }
 
 static void restart(void *self) {
@@ -40,8 +35,9 @@ static double next_tolerance(const void *self, const Trend *trend) {
     return schedule_next_tolerance(((const Gencan *)self)->sub, trend);
 }
 
-static double rho_growth(const void *self, const Trend *trend) {
-    return schedule_rho_growth(((const Gencan *)self)->sub, trend, FAST_RATE);
+static double wanted_measure(const void *self, const Trend *trend) {
+    (void)self;
+    return FAST_RATE * trend->previous_measure;
 }
 
 static void rescale(void *self, double factor) {
@@ -57,16 +53,15 @@ const InnerSolver gencan_solver = {
     .name = "gencan",
     .order = USES_CURVATURE,
     .runaway = SCHEDULE_RUNAWAY,
-    .stiffening = 100,
     .slopes = {1, 1},
-    .finish = {.error = 0.1, .large_error = 0.1, .model_steps = 8, .warm_model_steps = 20},
+    .finish = {.error = 0.1, .model_steps = 8, .warm_model_steps = 20},
     .create = create,
     .start = start,
     .restart = restart,
     .solve = solve,
     .first_tolerance = first_tolerance,
     .next_tolerance = next_tolerance,
-    .rho_growth = rho_growth,
+    .wanted_measure = wanted_measure,
     .rescale = rescale,
     .adopt = adopt,
 };

@@ -11,7 +11,7 @@ static void *create(const InnerParts *parts) {
 static double start(void *self, const InnerStart *how) {
     Spg *spg = self;
     spg_reset(spg);
-    return schedule_first_rho(spg->sub, how, spg->by_factor, 1);
+    return schedule_first_rho(spg->sub, how, spg->by_factor);
 }
 
 static void restart(void *self) {
@@ -30,16 +30,15 @@ static double next_tolerance(const void *self, const Trend *trend) {
     return schedule_next_tolerance(((const Spg *)self)->sub, trend);
 }
 
-static double rho_growth(const void *self, const Trend *trend) {
+static double wanted_measure(const void *self, const Trend *trend) {
     const Subproblem *sub = ((const Spg *)self)->sub;
-    return schedule_rho_growth(sub, trend, sub->options->tau);
+    return sub->options->tau * trend->previous_measure;
 }
 
 const InnerSolver spg_solver = {
     .name = "spg",
     .order = USES_GRADIENTS,
     .runaway = SCHEDULE_RUNAWAY,
-    .stiffening = 10,
     .slopes = {1, 1},
     .create = create,
     .start = start,
@@ -47,5 +46,5 @@ const InnerSolver spg_solver = {
     .solve = solve,
     .first_tolerance = first_tolerance,
     .next_tolerance = next_tolerance,
-    .rho_growth = rho_growth,
+    .wanted_measure = wanted_measure,
 };

@@ -2,12 +2,6 @@
 #include "inner/schedule.h"
 #include "inner/sqp/sqp.h"
 
-/* The rho that it reports, and that a warm start inherits. */
-static const double NOMINAL_RHO = 1e4;
-
-/* It returns to the outer loop whenever the error has fallen by this factor. */
-static const double TOLERANCE_DECAY = 10;
-
 static void *create(const InnerParts *parts) {
     Sqp *sqp = pool_take(parts->pool, 1, sizeof *sqp);
     if (sqp) sqp_create(sqp, parts);
@@ -17,7 +11,7 @@ static void *create(const InnerParts *parts) {
 static double start(void *self, const InnerStart *how) {
     (void)how;
     sqp_reset(self);
-    return NOMINAL_RHO;
+    return MODERATE_RHO;
 }
 
 static void restart(void *self) {
@@ -32,16 +26,11 @@ static double first_tolerance(const void *self, const InnerStart *how) {
     return schedule_first_tolerance(((const Sqp *)self)->sub, how);
 }
 
+/* It returns to the outer loop whenever the error has fallen by that factor. */
 static double next_tolerance(const void *self, const Trend *trend) {
     const Subproblem *sub = ((const Sqp *)self)->sub;
     (void)trend;
     return smaller(sub->goal.tolerance, sub->now.residuals.error) / TOLERANCE_DECAY;
-}
-
-static double rho_growth(const void *self, const Trend *trend) {
-    (void)self;
-    (void)trend;
-    return 1;
 }
 
 const InnerSolver sqp_solver = {
@@ -49,7 +38,6 @@ const InnerSolver sqp_solver = {
     .order = USES_CURVATURE,
     .stall_is_final = 1,
     .runaway = 1e8,
-    .stiffening = 1,
     .slopes = {1, 1},
     .finish = {.model_steps = 8, .warm_model_steps = 20},
     .create = create,
@@ -58,5 +46,4 @@ const InnerSolver sqp_solver = {
     .solve = solve,
     .first_tolerance = first_tolerance,
     .next_tolerance = next_tolerance,
-    .rho_growth = rho_growth,
 };

@@ -1,6 +1,5 @@
-/* The augmented Lagrangian with one step on each subproblem. The step minimizes the model of
- * quadratic.h with a stiff rho, and with the last multipliers as shifts, which makes it a step of
- * stabilized sequential quadratic programming. Its length is judged by the merit function
+/* The augmented Lagrangian with one step on each subproblem. The step is that of stabilized.h. Its
+ * length is judged by the merit function
  *
  *     f(x) + sum_i price_i (the violation of row i),
  *
@@ -9,6 +8,8 @@
 #ifndef CAL_SQP_H
 #define CAL_SQP_H
 
+#include "inner/common/arc.h"
+#include "inner/common/stabilized.h"
 #include "inner/solver.h"
 
 /* Above this scaled violation, steps that fail have lost their way. */
@@ -16,12 +17,11 @@
 
 typedef struct {
     Subproblem *sub;
-    Quadratic *quadratic;
-    Penalty penalty;              /* of the step */
-    double *prices, *multipliers; /* m: the second are the model's */
-    double *step, *correction;    /* n */
-    double radius;
-    int short_steps, soft_steps; /* in a row */
+    Stabilized step;
+    Arc arc;
+    double *prices;  /* m */
+    int is_soft;     /* the step lets the rows give way */
+    int short_steps; /* in a row */
 } Sqp;
 
 void sqp_create(Sqp *sqp, const InnerParts *parts);

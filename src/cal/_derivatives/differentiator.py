@@ -129,13 +129,8 @@ class Differentiator(ABC):
         self._report()
         return len(self._given_up) > before
 
-    def without_hessians(self, statement: Statement, n: int) -> Statement | None:
-        """What `prepare` gave, with no Hessian at all; None if it supplied none."""
-        if not any(map(self._wants, statement.functions())):
-            return None
-        bound = replaced(self._bound(statement, n), lambda s: s.changed(hess=None, hessp=None))
-        bound.shared = bound.shared and bound.shared.changed(hess=None)
-        return bound
+    def supplies_hessians(self, statement: Statement) -> bool:
+        return any(map(self._wants, statement.functions()))
 
     def differentiated(
         self, statement: Statement, spec: Rows, joined: Rows, point: Vector, n: int

@@ -17,6 +17,7 @@ _Fields: TypeAlias = dict[str, Any]
 __version__: str
 _C_API: object
 HISTORY: np.dtype[np.void]
+ATTEMPT: np.dtype[np.void]
 
 class _Halt(Exception): ...
 
@@ -115,6 +116,10 @@ class _HookSpec(Protocol):
     def inner(self) -> Callable[[Subproblem], object] | None: ...
     @property
     def derivative_free(self) -> bool: ...
+    @property
+    def search(self) -> Callable[[Subproblem], object] | None: ...
+    @property
+    def may_drop_hessians(self) -> bool: ...
 
 # From a function, its number of rows, its name, a check of the limits, and an `announce` or None.
 _NewComplexStep: TypeAlias = Callable[
@@ -138,6 +143,10 @@ def describe_options() -> list[
     tuple[str, str, float | str, float, float, tuple[str, ...], str]
 ]: ...
 def read_ipopt_options(pairs: list[tuple[str, str]]) -> _IpoptSettings: ...
+
+# attempts.pxi
+
+def describe_reasons() -> dict[str, str]: ...
 
 # binding.pxi, solve.pxi and subproblem.pxi
 

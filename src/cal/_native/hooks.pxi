@@ -18,6 +18,13 @@ import threading
 
 import numpy as np
 
+cdef extern from "api/host.h" nogil:
+    ctypedef struct Offers:
+        int may_drop_hessians
+        int (*search)(c.cal_subproblem *, double *, double, void *) noexcept nogil
+
+    void solver_set_offers(c.cal_solver *solver, Offers offers)
+
 # An entry of Result.history, laid out as HISTORY.
 cdef struct HistoryEntry:
     int64_t nit
@@ -154,6 +161,7 @@ cdef Hooks new_hooks(Binding binding, wanted, bint holds_gil):
     """Points the binding's hooks at a new run. `wanted` is a _HookSpec, or None for none."""
     cdef Hooks hooks = Hooks.__new__(Hooks)
     cdef c.cal_hooks table
+    cdef Offers offers = Offers(False, NULL)
     memset(&table, 0, sizeof(table))
     table.size, table.user, table.progress = sizeof(table), <void *>hooks, on_progress
     hooks.binding = binding
@@ -172,7 +180,11 @@ cdef Hooks new_hooks(Binding binding, wanted, bint holds_gil):
         if wanted.inner is not None:
             hooks.inner, table.inner = wanted.inner, on_inner
             table.derivative_free = wanted.derivative_free
+        elif wanted.search is not None:
+            hooks.inner, offers.search = wanted.search, on_inner
+        offers.may_drop_hessians = wanted.may_drop_hessians
     binding.check(c.cal_set_hooks(binding.solver, &table))
+    solver_set_offers(binding.solver, offers)
     return hooks
 
 

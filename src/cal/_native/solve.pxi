@@ -1,5 +1,6 @@
 # One call of cal_solve: from arrays to its warm start, and from its cal_result to a dict.
 #
+# From attempts.pxi: attempts_of.
 # From binding.pxi: Binding, CARDINALITY, Constraint, PAIRS.
 # From function.pxi: Function.
 # From hooks.pxi: Hooks, new_hooks.
@@ -80,6 +81,7 @@ cdef dict result_fields(Hooks hooks, const c.cal_result *found, ndarray x):
         "second_order": None if found.second_order < 0 else found.second_order != 0,
         "stationarity": chr(found.stationarity) if found.stationarity else None,
         "history": hooks.history(),
+        "attempts": attempts_of(hooks.binding.solver),
     }
     add_constraints(fields, hooks.binding, found, x)
     if hooks.keeps_points:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cal._native.core import describe_reasons
 from cal._types import ResultFields
 
 if TYPE_CHECKING:
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 _WIDTH = 88
 _NAMES_SHOWN = 20
+_ATTEMPTS_SHOWN = 12
 _RESIDUALS = {
     "constr_violation": "violation",
     "optimality": "optimality",
@@ -49,11 +51,25 @@ def as_report(result: ResultFields, diagnosis: str) -> str:
         "The objective is {fun:.8g}, the violation {constr_violation:.2g} and the optimality "
         "{optimality:.2g}, after {inner_nit} steps and {nfev} evaluations."
     ).format_map(result)
-    lines = f"{result['message']}\n\n{figures}\n{diagnosis}".splitlines()
+    lines = f"{result['message']}\n\n{figures}\n{_attempts(result)}{diagnosis}".splitlines()
     return "\n".join(
         line if re.match(r"\s|$", line) else textwrap.fill(line, _WIDTH, break_on_hyphens=False)
         for line in lines
     )
+
+
+def _attempts(result: ResultFields) -> str:
+    """A driver makes hundreds, of which the last are shown. Older results have none."""
+    attempts, meanings = result.get("attempts", ()), describe_reasons()
+    if len(attempts) < 2:
+        return ""
+    lines = [
+        f"  {run['began']}, by {run['solver']}, {run['inner_nit']} steps and {run['nfev']} "
+        f"evaluations: {meanings.get(run['ended'], run['ended'])}\n"
+        for run in attempts[-_ATTEMPTS_SHOWN:]
+    ]
+    which = f"The last {len(lines)} of" if len(lines) < len(attempts) else "The"
+    return f"\n{which} {len(attempts)} attempts:\n{''.join(lines)}"
 
 
 def as_figure(result: ResultFields) -> "Figure":
@@ -87,6 +103,8 @@ def _shown(result: ResultFields) -> Iterator[tuple[str, str]]:
 def _is_worth_showing(key: str, value: Any) -> bool:
     if key in ("maxcv", "z") or value is None or (isinstance(value, list) and not value):
         return False
+    if key == "attempts":
+        return len(value) > 1
     if key in ("reduced_accuracy", "multipliers_diverge"):
         return bool(value)
     return key != "min_eigenvalue" or not np.isnan(value)
@@ -95,6 +113,8 @@ def _is_worth_showing(key: str, value: Any) -> bool:
 def _format(key: str, value: Any) -> str:
     if isinstance(value, Enum):
         return value.name
+    if key == "attempts":
+        return ", ".join(f"{run['solver']}: {run['ended']}" for run in value[-_ATTEMPTS_SHOWN:])
     if key == "history":
         return f"{len(value)} entries"
     if isinstance(value, float):

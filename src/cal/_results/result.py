@@ -106,6 +106,9 @@ class Result(OptimizeResult):
         A structured array with an entry for the start and for each outer iteration, and the fields
         ``nit``, ``fun``, ``constr_violation``, ``optimality``, ``complementarity``, ``rho``,
         ``inner_nit``, ``nfev`` and ``execution_time``.
+    attempts : ndarray
+        A structured array with an entry for each run that the solve made, and the fields
+        ``solver``, ``began`` and ``ended`` (words that say why), ``inner_nit`` and ``nfev``.
 
     Notes
     -----
@@ -145,6 +148,7 @@ class Result(OptimizeResult):
     rho: float
     execution_time: float
     history: NDArray[np.void]
+    attempts: NDArray[np.void]
 
     # `_pending()` gives a FinishedRun that also lists and computes the fields that wait to be read.
     # It holds the user's functions, so no pickle has it.
@@ -192,10 +196,10 @@ class Result(OptimizeResult):
     def report(self) -> str:
         """Why the run ended and what to try, in words. Print it.
 
-        It names the violated and the active limits, variables in awkward units, and signs of a
-        kink, of noise or of a wrong derivative; and after ``INFEASIBLE``, a few limits that
-        conflict. For that it calls your functions again, so a result from a pickle gives only its
-        message and its figures.
+        It lists the attempts, if there were several. It names the violated and the active limits,
+        variables in awkward units, and signs of a kink, of noise or of a wrong derivative; and
+        after ``INFEASIBLE``, a few limits that conflict. For that it calls your functions again, so
+        a result from a pickle gives only its message, its figures and its attempts.
         """
         fields = vars(self).get("_pending")
         return display.as_report(self, fields().diagnosis() if fields else "")

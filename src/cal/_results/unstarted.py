@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from cal._native.arrays import read_box
-from cal._native.core import HISTORY
+from cal._native.core import ATTEMPT, HISTORY
 from cal._problem.statement import Statement
 from cal._results.result import Result, Status
 from cal._types import Vector
@@ -24,6 +24,7 @@ def unstarted_result(
         z=np.zeros(x0.size),
         execution_time=seconds,
         history=np.empty(0, HISTORY),
+        attempts=np.empty(0, ATTEMPT),
     )
     for names, value in (
         ("fun maxcv constr_violation optimality complementarity min_eigenvalue", np.nan),

@@ -94,6 +94,9 @@ class Settings:
             return INNER_SOLVERS[self.inner](np.random.default_rng(self.rng))
         return self.inner
 
+    def new_search(self) -> InnerSolver:
+        return INNER_SOLVERS["derivative-free"](np.random.default_rng(self.rng))
+
 
 class OptionTable:
     """Reads a user's options against the core's description of its own."""

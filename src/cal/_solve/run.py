@@ -26,6 +26,13 @@ class Observer:
         return self._show(state)
 
 
+class Offers(NamedTuple):
+    """What the core's plan may use after a failure, besides its own means."""
+
+    search: bool  # one without derivatives
+    may_drop_hessians: bool
+
+
 class _Hooks(NamedTuple):
     """What a run does besides keeping its history and watching for Ctrl-C."""
 
@@ -36,6 +43,8 @@ class _Hooks(NamedTuple):
     magical_step: UserFunction | None
     inner: InnerSolver | None
     derivative_free: bool
+    search: InnerSolver | None  # see Offers
+    may_drop_hessians: bool
 
 
 def run_core(
@@ -44,11 +53,12 @@ def run_core(
     warm_start: ResultFields | None,
     callback: UserFunction | None,
     settings: Settings,
+    offers: Offers,
 ) -> Result:
     carried = None
     if warm_start is not None:
         carried = warm_start.get("v"), warm_start.get("z"), getattr(warm_start, "_state", None)
-    fields, state = core.solve(binding, x0, carried, _hooks(settings, callback))
+    fields, state = core.solve(binding, x0, carried, _hooks(settings, callback, offers))
     fields["status"] = _STATUSES[fields["status"]]
     result = Result(fields)
     if state is not None:
@@ -56,10 +66,10 @@ def run_core(
     return result
 
 
-def _hooks(settings: Settings, callback: UserFunction | None) -> _Hooks | None:
+def _hooks(settings: Settings, callback: UserFunction | None, offers: Offers) -> _Hooks | None:
     """None if there are none, which is quicker."""
     calls_nothing = callback is None and settings.magical_step is None and settings.inner is None
-    if calls_nothing and not settings.return_all and not settings.disp:
+    if calls_nothing and not settings.return_all and not settings.disp and not any(offers):
         return None
     return _Hooks(
         None if callback is None else _showing(callback, settings),
@@ -69,6 +79,8 @@ def _hooks(settings: Settings, callback: UserFunction | None) -> _Hooks | None:
         settings.magical_step,
         settings.new_inner_solver(),
         settings.derivative_free,
+        settings.new_search() if offers.search else None,
+        offers.may_drop_hessians,
     )
 
 

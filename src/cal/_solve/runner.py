@@ -13,14 +13,14 @@ from cal._derivatives.complex_step import ComplexStep
 from cal._native.arrays import read_point
 from cal._native.core import Binding, Kkt, _Halt, bind, factor_kkt
 from cal._problem.problem import Problem
-from cal._problem.statement import Statement
+from cal._problem.statement import Rows, Statement
 from cal._results.result import Result, Status
 from cal._results.sensitivity import require_solution
 from cal._results.unstarted import unstarted_result
 from cal._scipy.fields import Fields, field_names, follow_conventions
-from cal._solve import second_runs
 from cal._solve.options import Settings
-from cal._solve.run import run_core
+from cal._solve.rounds import add_work, limits_left
+from cal._solve.run import Offers, run_core
 from cal._solve.workers import Foresight
 from cal._types import ResultFields, UserFunction, Vector
 
@@ -35,6 +35,7 @@ _LEAST_SET_UP_SECONDS = 0.05
 _LONG_RUN_CALLS, _LONG_RUN_SECONDS = 20_000, 10
 _HINT = ' Differences took much of the work: autodiff="numpy" may give exact derivatives.'
 _CUT_SHORT = (Status.ITERATION_LIMIT, Status.EVALUATION_LIMIT, Status.TIME_LIMIT, Status.STOPPED)
+_NO_OFFERS = Offers(search=False, may_drop_hessians=False)
 _BUSY = (
     "this Solver is already solving: give each thread, and each nested solve, a Solver of its own"
 )
@@ -81,7 +82,7 @@ class Runner:
             raise RuntimeError(_BUSY)
         try:
             if self.differentiator is None:
-                result = self._attempt(x0, warm_start, callback, 0.0)
+                result = self._round(x0, warm_start, callback, 0.0)
             else:
                 result = self._run_until_confirmed(self.differentiator, x0, warm_start, callback)
             if result["v"] is not None:
@@ -133,25 +134,36 @@ class Runner:
             foresight = partial(Foresight, workers=workers)
         return bind(statement, self.settings.core, x, ComplexStep, foresight, deadline)
 
-    def _attempt(
+    def _round(
         self,
         x0: Vector,
         warm_start: ResultFields | None,
         callback: UserFunction | None,
         spent: float,
+        earlier: Result | None = None,
     ) -> Result:
         spent += self._set_up(x0, spent)
         binding, settings = self.binding, self.settings
         if binding is None:
             return unstarted_result(self.statement, x0, spent, field_names(settings.method))
-        if "max_time" in settings.core:
-            binding.set_options({"max_time": max(settings.limit("max_time") - spent, 0)})
-        result = run_core(binding, x0, warm_start, callback, settings)
-        if self.differentiator is not None and result["status"] in second_runs.BLOCKED:
-            result = second_runs.retry_with_secants(self, result, x0, callback, spent)
-        if settings.method and second_runs.needs_search(settings, self.statement, result):
-            result = second_runs.search(binding, settings, result, callback, spent)
-        return result
+        if settings.core:
+            binding.set_options(limits_left(settings, earlier, spent))
+        return run_core(binding, x0, warm_start, callback, settings, self._offers())
+
+    def _offers(self) -> Offers:
+        """SciPy's methods without derivatives take functions with kinks, and so get a search."""
+        settings, statement, differentiator = self.settings, self.statement, self.differentiator
+        if settings.method is None and differentiator is None:
+            return _NO_OFFERS
+        return Offers(
+            settings.method is not None
+            and settings.method.searches
+            and settings.inner is None
+            and not statement.kept_rows()
+            and not settings.core.get("second_order")
+            and all(isinstance(rows, Rows) for rows in statement.constraints),
+            differentiator is not None and differentiator.supplies_hessians(statement),
+        )
 
     def _run_until_confirmed(
         self,
@@ -162,13 +174,14 @@ class Runner:
     ) -> Result:
         """Each round that is not confirmed renews a trace, or gives one up."""
         start = perf_counter()
-        result = self._attempt(x0, warm_start, callback, 0.0)
+        result = self._round(x0, warm_start, callback, 0.0)
         while not self._is_confirmed(differentiator, result):
             self.binding = None
             if result["status"] in _CUT_SHORT and not differentiator.has_halted:
-                result = self._revalued(result)
+                result = add_work(result, self._revalued(result))
             else:
-                result = self._attempt(x0, warm_start, callback, perf_counter() - start)
+                again = self._round(x0, warm_start, callback, perf_counter() - start, result)
+                result = add_work(result, again)
         result["derivatives"] = differentiator.sources(self.statement)
         return result
 
@@ -186,7 +199,7 @@ class Runner:
         self.settings = replace(settings, core={**settings.core, "maxiter": 0}, disp=False)
         self.settings.core.pop("max_time", None)
         try:
-            result = self._attempt(ended["x"], None, None, 0.0)
+            result = self._round(ended["x"], None, None, 0.0)
         finally:
             self.settings, self.binding = settings, None
         result.update(success=False, status=ended["status"], message=ended["message"])
