@@ -1,5 +1,7 @@
 #include "verdict/stopping.h"
 
+#include <assert.h>
+
 double stopping_allowed_miss(const Nlp *nlp, const Point *point, int i) {
     const Sparse *a = &nlp->derivatives.jacobian.matrix;
     double tolerance = nlp->gate.options->tol_feasibility, c = point->c[i];
@@ -164,6 +166,7 @@ static Verdict judge(const Candidate *p, Residuals *r, const Gaps *gaps, double 
 Residuals stopping_test(const Candidate *p, double *work) {
     Residuals r = {.violation = 0};
     Gaps gaps = {0, 0, 0, 0};
+    assert(p->aim <= 1 && p->units->f > 0);
     measure_variables(p, &r, &gaps);
     measure_rows(p, &r, &gaps);
     r.complementarity = gaps.reported;
@@ -171,5 +174,7 @@ Residuals stopping_test(const Candidate *p, double *work) {
     r.primal_error = larger(r.infeasibility, gaps.largest / p->units->f);
     r.error = larger(r.stationarity, r.primal_error);
     r.verdict = judge(p, &r, &gaps, work);
+    assert(r.verdict < VERDICT_STATIONARY || p->options->stopping_test == STOPPING_ABSOLUTE ||
+           (is_feasible(&r) && r.optimality < HUGE_VAL));
     return r;
 }

@@ -70,3 +70,9 @@ def test_nothing_to_check():
 def test_a_wrong_shape_is_named():
     with pytest.raises(ValueError, match="jac must have shape"):
         cal.check_derivatives(rosen, [0, 0], jac=lambda x: np.ones(3))
+
+
+@pytest.mark.parametrize("bounds", [None, Bounds(0, 2)])
+def test_one_variable_with_scalar_bounds(bounds):
+    check = cal.check_derivatives(np.sum, [1.0], jac=np.zeros_like, bounds=bounds)
+    assert wrong_entries(check) == {("jac", (0,))}

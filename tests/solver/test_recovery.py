@@ -117,3 +117,29 @@ def test_a_start_that_jams_interior_steps():
     )
     assert result.success, result.message
     assert_allclose(result.x, [1, 0, 0.5], atol=1e-6)
+
+
+@pytest.mark.parametrize("n", [20, 120, 300])
+@pytest.mark.parametrize("radius", [0.1, 1, 5])
+@INNER
+def test_whole_steps_do_not_circle_around_a_norm(n, radius, inner, rng):
+    """The row's Hessian is singular along x, so the steps overshoot to and fro."""
+    a, norm = rng.uniform(0.5, 1.5, n), np.linalg.norm
+    ball = NonlinearConstraint(
+        norm,
+        -np.inf,
+        radius,
+        jac=lambda x: x / norm(x),
+        hess=lambda x, v: v[0] * (np.eye(n) - np.outer(x, x) / (x @ x)) / norm(x),
+    )
+    result = cal.minimize(
+        lambda x: -a @ x,
+        np.ones(n),
+        jac=lambda x: -a,
+        hess=lambda x: np.zeros((n, n)),
+        constraints=ball,
+        inner=inner,
+    )
+    assert result.success, result.message
+    assert_allclose(result.x, radius * a / norm(a), atol=1e-6)
+    assert result.inner_nit <= 60

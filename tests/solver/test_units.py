@@ -89,3 +89,21 @@ def test_a_large_model_is_solved_in_any_units(n, seed, with_hessians):
     result = cal.minimize(**problem, maxfev=400)
     assert result.status is cal.Status.SOLVED, result.message
     assert_allclose(result.x / unit, 1, atol=1e-3)
+
+
+@pytest.mark.parametrize("decades", [2.5, 4])
+@pytest.mark.parametrize("n", [30, 100, 101, 250, 251, 1000])
+def test_mixed_units_cost_the_same_gradients_at_any_size(n, decades, rng):
+    unit = 10 ** rng.uniform(-decades, decades, n)
+    ball = NonlinearConstraint(
+        lambda x: np.sum((x / unit) ** 2), -np.inf, n / 9, jac=lambda x: 2 * x / unit**2
+    )
+    result = cal.minimize(
+        lambda x: np.cosh(x / unit - 1).sum(),
+        0.1 * unit,
+        jac=lambda x: np.sinh(x / unit - 1) / unit,
+        constraints=ball,
+    )
+    assert result.success, result.message
+    assert_allclose(result.x / unit, 1 / 3, atol=1e-5)
+    assert result.njev <= 60

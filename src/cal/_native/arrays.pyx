@@ -120,7 +120,7 @@ cpdef ndarray read_point(value, what):
 cdef ndarray spread_limit(value, Py_ssize_t n, what):
     cdef ndarray array = real_array(value, what)
     if length(array) == n:
-        return array
+        return array if cnp.PyArray_NDIM(array) == 1 else array.ravel()
     if length(array) == 1:
         return filled(doubles(array)[0], n)
     raise ValueError(f"{what} must have size 1 or {n}, not shape {(<object>array).shape}")
