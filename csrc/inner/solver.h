@@ -53,8 +53,9 @@ typedef struct InnerSolver {
     const struct InnerSolver *on_boundary;
     int stall_is_final; /* new shifts cannot free it */
     double runaway; /* growth of the violation, in one subproblem, that shows rho to be too small */
-    SlopeRange slopes; /* that the units aim at */
-    int keeps_units;   /* they may not be revised during a run */
+    SlopeRange slopes;   /* that the units aim at */
+    int keeps_units;     /* they may not be revised during a run */
+    int is_proportional; /* its measure, to 1 / rho; see outer/rho.h */
     FinishPolicy finish;
 
     /* Takes its memory from the pool, whose `failed` the caller tests. */

@@ -80,11 +80,11 @@ static void update_penalty(Outer *outer, Run *run) {
     const Options *options = outer->sub.options;
     const Inner *inner = &outer->inner;
     Trend *trend = &run->trend;
-    RhoEvidence evidence = {trend->measure, trend->previous_measure,
-                            inner->solver->wanted_measure
-                                ? inner->solver->wanted_measure(inner->self, trend)
-                                : HUGE_VAL,
-                            rho_is_large_enough(&outer->sub, trend->measure)};
+    RhoEvidence evidence = {
+        trend->measure, trend->previous_measure,
+        inner->solver->wanted_measure ? inner->solver->wanted_measure(inner->self, trend)
+                                      : HUGE_VAL,
+        rho_is_large_enough(&outer->sub, trend->measure), inner->solver->is_proportional};
     if (options->rho_per_row && !method_has_no_shifts(options))
         update_raise_row_rhos(outer);
     else

@@ -107,7 +107,7 @@ static int may_use_hessian(const Subproblem *sub) {
  * coefficients spread by themselves, the more the larger it is. */
 static double wide_span(const Subproblem *sub) {
     if (!may_use_hessian(sub)) return WIDE_SPAN;
-    return clamp(pow(sub->nlp->n, 1.5), WIDE_SPAN, WIDE_SPAN * WIDE_SPAN);
+    return clamp(pow(sub->nlp->n, 3) / WIDE_SPAN, WIDE_SPAN, WIDE_SPAN * WIDE_SPAN);
 }
 
 /* Returns whether the units span widely. All fits but the last stop as soon as they know. */

@@ -97,7 +97,10 @@ static void start_cold(Outer *outer, Launch launch) {
 
 static Eval start_loop(Outer *outer, Launch launch, const InnerStart *start) {
     Subproblem *sub = &outer->sub;
-    if (launch == FROM_LOWER && units_begin(sub)) return EVAL_HALTED;
+    /* A false solution may be due to the units. But near a solution, so many variables and slopes
+     * vanish that they mislead a fit, which only exact Hessians can do without. */
+    if (launch == FROM_LOWER && sub->newton.curvature.source != SOURCE_EXACT && units_begin(sub))
+        return EVAL_HALTED;
     if (!start->is_warm) start_cold(outer, launch);
     double rho = outer_start_inner(outer, start);
     update_restart(outer, sub->options->rho > 0 ? sub->options->rho : rho);

@@ -4,6 +4,8 @@ import re
 from graphlib import TopologicalSorter
 from pathlib import Path
 
+import pytest
+
 CORE = Path(__file__).parents[2] / "csrc"
 # From the lowest.
 LAYERS = [
@@ -38,9 +40,11 @@ def test_a_layer_includes_none_above_it():
     assert pairs and not [pair for pair in pairs if layer_of(pair[0]) < layer_of(pair[1])]
 
 
-def test_no_modules_include_each_other():
+@pytest.mark.parametrize("folder", ["verdict", "outer", "strategy", "expr", "nl", "api"])
+def test_no_modules_include_each_other(folder):
     """A module is a source file and the header of the same name."""
     graph = {}
     for file, headers in INCLUDES.items():
-        graph.setdefault(file[:-2], set()).update({header[:-2] for header in headers} - {file[:-2]})
+        others = {header[:-2] for header in headers if header.startswith(f"{folder}/")}
+        graph.setdefault(file[:-2], set()).update(others - {file[:-2]})
     assert set(TopologicalSorter(graph).static_order()) == set(graph)

@@ -78,7 +78,7 @@ def test_a_failure_tells_what_was_tried(capsys):
 
 
 def test_a_kink_is_not_retried():
-    result = cal.minimize(lambda x: abs(x[0] - 1) + 2 * abs(x[1] + x[0]), [3.0, 0.5])
+    result = cal.minimize(lambda x: max(x @ x, (x[0] - 2) ** 2 + 3 * (x[1] - 1) ** 2), [3, 0.5])
     assert story(result)[-1][1] == "kink"
     assert set(result.attempts["began"]) <= {"few_calls", "best_point", "cold_start"}
 

@@ -86,6 +86,8 @@ const InnerSolver barrier_solver = {
     /* Newton steps do not care about scale, and the constants suit the user's units. */
     .slopes = {1e-3, 100},
     .keeps_units = 1,
+    /* Its multipliers move with mu, so the shifts never catch up with them. */
+    .is_proportional = 1,
     /* An interior point shows its active set late. */
     .finish = {.error = 1e-3, .model_steps = 3, .warm_model_steps = 20},
     .create = create,
