@@ -22,6 +22,10 @@ static void nudge(const Nlp *nlp, double *x) {
     }
 }
 
+static int is_warm(Launch launch) {
+    return launch == FROM_WARM || launch == FROM_BEST;
+}
+
 static const double *point_of(Outer *outer, Launch launch) {
     switch (launch) {
     case FROM_ORIGIN:
@@ -62,7 +66,7 @@ static void finish_warm_start(Outer *outer) {
     report_iteration(outer);
 }
 
-/* A run from the origin owes nothing to the differences and the Hessians of one before it. */
+/* A cold run owes nothing to the differences and the Hessians of one before it. */
 static void forget_derivatives(Subproblem *sub) {
     if (sub->newton.kkt) curvature_reset(&sub->newton.curvature);
     differences_reset(&sub->nlp->differences);
@@ -74,8 +78,7 @@ static Eval prepare(Outer *outer, const Attempt *attempt) {
     Subproblem *sub = &outer->sub;
     Launch launch = attempt->launch;
     if (launch == FROM_BEST && snapshot_restore(sub, &sub->best)) return EVAL_HALTED;
-    if (point_of(outer, launch) == outer->origin && attempt->follows_another)
-        forget_derivatives(sub);
+    if (!is_warm(launch) && attempt->follows_another) forget_derivatives(sub);
     if (launch == FROM_UNFITTED) units_drop_fit(sub);
     if (outer_use_inner(outer, attempt->solver)) return EVAL_HALTED;
     if (launch == FROM_SEARCH) nlp_clear_derivatives(sub->nlp);
@@ -125,7 +128,7 @@ Reason launch_attempt(Outer *outer, const Attempt *attempt) {
     Launch launch = attempt->launch;
     if (launch == FROM_VIOLATION) return violation_examine(outer, attempt->solver);
     if (launch == FROM_JAM) return soften_rows(outer, attempt->patience);
-    InnerStart start = {.is_warm = launch == FROM_WARM || launch == FROM_BEST,
+    InnerStart start = {.is_warm = is_warm(launch),
                         .is_degenerate = strategy_has_products(sub->nlp)};
     if (start.is_warm || launch == FROM_LOWER || launch == FROM_FEASIBLE)
         start.inherited_rho = outer->rho;

@@ -7,9 +7,9 @@
 static const double RESIDUAL_MARGIN = 1e-5, OBJECTIVE_MARGIN = 1e-8, ARMIJO_SHARE = 1e-8;
 /* A step works on the objective if  alpha (-slope)^SLOPE_POWER > residual^RESIDUAL_POWER. */
 static const double SLOPE_POWER = 2.3, RESIDUAL_POWER = 1.1;
-/* A whole step promises to remove the residual. If it leaves more than this share, and raises the
- * objective, no later point may come back as high without doing better: or whole steps can go round
- * in a circle. */
+/* A whole step promises to remove the residual. If it leaves more than this share of a large one,
+ * and raises the objective, no later point may come back as high without doing better. Otherwise
+ * whole steps can go round in a circle. */
 static const double PROMISED_SHARE = 0.5;
 /* The residuals that count as small and as too large lie this factor from the first. */
 static const double RESIDUAL_RANGE = 1e4;
@@ -60,7 +60,8 @@ int filter_accepts(Filter *filter, FilterEntry current, FilterEntry trial, doubl
     if (on_objective && (decreases || current.residual <= filter->small_residual)) return decreases;
     if (!improves_on(margin, trial, rounding)) return 0;
     double promised = PROMISED_SHARE * current.residual;
-    if (alpha == 1 && trial.objective > current.objective && trial.residual > promised)
+    if (alpha == 1 && trial.objective > current.objective && trial.residual > promised &&
+        current.residual > filter->small_residual)
         margin.residual = promised;
     add(filter, margin);
     return 1;
