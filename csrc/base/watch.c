@@ -53,7 +53,7 @@ Eval watch_out_of_memory(Watch *watch, const char *purpose) {
 }
 
 void watch_resume(Watch *watch) {
-    assert(!watch->error && watch->status != STATUS_STOPPED);
+    assert(!watch->error && watch_status_or(watch, STATUS_SOLVED) != STATUS_STOPPED);
     watch->halted = 0;
 }
 

@@ -76,6 +76,7 @@ Eval outer_use_inner(Outer *outer, const InnerSolver *solver) {
     Pool *pool = &outer->pool;
     Inner *slot = slot_of(outer, solver);
     assert(solver->order != USES_CURVATURE || !sub->nlp->project);
+    assert(subproblem_has_derivatives(sub) || solver->order == USES_VALUES); /* they are zero */
     sub->order = solver->order;
     if (subproblem_has_curvature(sub)) {
         if (subproblem_require_newton(sub)) return EVAL_HALTED;

@@ -80,7 +80,8 @@ static int has(void *context, Need need) {
     case NEEDS_ROWS:
         return sub->nlp->m && !sub->penalty.is_barrier;
     case NEEDS_OWN_HESSIANS:
-        return sub->watch->offers.may_drop_hessians && subproblem_has_curvature(sub);
+        return sub->watch->offers.may_drop_hessians && !sub->nlp->ignores_hessians &&
+               subproblem_has_curvature(sub);
     case NEEDS_NO_FEASIBLE:
         return !subproblem_lowest(sub)->filled && !s->start->only_once;
     case NEEDS_SEARCH:
@@ -186,12 +187,13 @@ static void take_turn(Solve *s, RunId run) {
     standing->may_retry = s->allows_retries && budget_left(s) > 0;
 }
 
-/* A solution stands unless the run after it ends at a lower one. */
+/* A solution stands unless the run after it ends at a lower one, or finds a far lower point. */
 static void try_to_improve(Solve *s, RunId run) {
     Outer *outer = s->outer;
     Subproblem *sub = &outer->sub;
     Reason reason = s->standing.reason;
     DerivativeOrder order = sub->order;
+    double margin = judge_clear_gap(sub);
     Pool pool = {NULL, 0};
     Snapshot solution = snapshot_create(&pool, sub->nlp);
     if (pool.failed) {
@@ -200,8 +202,11 @@ static void try_to_improve(Solve *s, RunId run) {
         snapshot_copy(sub->nlp, &sub->best, &solution);
         take_turn(s, run);
     }
-    int is_lower = reason_is_success(s->standing.reason) && sub->best.point.f < solution.point.f;
-    if (!is_lower && watch_status_or(sub->watch, STATUS_SOLVED) != STATUS_STOPPED) {
+    int is_lower =
+        !pool.failed &&
+        sub->best.point.f < solution.point.f - (reason_is_success(s->standing.reason) ? 0 : margin);
+    if (!is_lower && !sub->watch->error &&
+        watch_status_or(sub->watch, STATUS_SOLVED) != STATUS_STOPPED) {
         watch_resume(sub->watch);
         snapshot_copy(sub->nlp, &solution, &sub->best);
         sub->order = order;

@@ -21,11 +21,17 @@ const PlannedRun *plan_row(RunId run) {
     return PLAN + run;
 }
 
+static int is_closed(unsigned used) {
+    for (RunId run = 0; run < RUN_NONE; run++)
+        if (used >> run & 1 && plan_row(run)->kind == KIND_LAST) return 1;
+    return 0;
+}
+
 RunId plan_next(const Standing *s) {
     assert((s->reason == REASON_NONE) == !s->used);
     for (RunId run = 0; run < RUN_NONE; run++) {
         const PlannedRun *row = plan_row(run);
-        int is_free = row->kind == KIND_SEQUEL || !(s->used >> run & 1);
+        int is_free = row->kind == KIND_SEQUEL || !(s->used >> run & 1 || is_closed(s->used));
         if (row->after >> s->reason & 1 && is_free && (row->kind != KIND_RETRY || s->may_retry) &&
             s->has(s->context, row->need))
             return run;

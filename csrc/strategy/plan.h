@@ -58,7 +58,8 @@ typedef enum {
 typedef enum {
     KIND_ONCE,
     KIND_SEQUEL, /* goes on with the run before it, on that one's budget, as often as needed */
-    KIND_RETRY   /* once, if retries are allowed and their budget lasts */
+    KIND_RETRY,  /* once, if retries are allowed and their budget lasts */
+    KIND_LAST    /* only sequels follow it */
 } RunKind;
 
 typedef struct {

@@ -14,15 +14,18 @@ static const double HESSIAN_BUDGET = 100, BUDGET_PER_ITERATION = 10;
 /* With differenced gradients, one that costs more than these is the last resort. */
 static const double CHEAP_GRADIENTS = 10, CHEAP_SHARE = 0.25;
 
+double judge_clear_gap(const Subproblem *sub) {
+    double scale = larger(objective_size(sub->nlp, &sub->now.point), objective_aim(sub));
+    return sqrt(larger(sub->options->tol_optimality, sub->options->tol_complementarity)) * scale +
+           subproblem_rounding(sub) + 2 * NOISE_MARGIN * sub->nlp->noise.level[0];
+}
+
 static int is_clearly_higher(Subproblem *sub, const Snapshot *other) {
     const Nlp *nlp = sub->nlp;
     const Iterate *now = &sub->now;
     double gap = now->point.f - other->point.f;
     if (!other->filled || !(gap > 0)) return 0;
-    double scale = larger(objective_size(nlp, &now->point), objective_aim(sub));
-    double margin =
-        sqrt(larger(sub->options->tol_optimality, sub->options->tol_complementarity)) * scale +
-        subproblem_rounding(sub) + 2 * NOISE_MARGIN * nlp->noise.level[0];
+    double margin = judge_clear_gap(sub);
     for (int i = 0; i < nlp->m; i++)
         margin += VIOLATION_PRICE * fabs(now->y[i] * nlp_row_violation(nlp, i, other->point.c[i]));
     return gap > margin;

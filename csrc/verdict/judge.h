@@ -20,5 +20,7 @@ typedef struct {
  * leave. If it is upheld, it is the best snapshot. If it is refuted, the iterate is a lower point.
  * Otherwise it is as it was. */
 ChallengeOutcome judge_iterate(Judge *judge);
+/* A feasible point that is this much lower than the current one shows that it is no solution. */
+double judge_clear_gap(const Subproblem *sub);
 
 #endif

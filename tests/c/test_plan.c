@@ -87,6 +87,7 @@ static void every_solve_ends_and_every_row_can_be_reached(void) {
             CHECK(needs & BIT(row->need));
             CHECK(row->kind == KIND_SEQUEL || !(used & BIT(run)));
             CHECK(row->kind != KIND_RETRY || may_retry);
+            CHECK(row->kind == KIND_SEQUEL || !(used & BIT(RUN_DIRECT_SEARCH)));
             others += row->kind != KIND_SEQUEL;
             used |= BIT(run);
         }

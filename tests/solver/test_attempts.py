@@ -83,6 +83,20 @@ def test_a_kink_is_not_retried():
     assert set(result.attempts["began"]) <= {"few_calls", "best_point", "cold_start"}
 
 
+def test_no_gradient_run_follows_a_search_that_crawls():
+    def valley(x):
+        return (x[0] - 100) ** 2 / 100 + 100 * abs(x[1] - np.sin(5 * x[0]))
+
+    def slope(x):
+        side = np.sign(x[1] - np.sin(5 * x[0])) or 1.0
+        return np.array([(x[0] - 100) / 50 - 500 * side * np.cos(5 * x[0]), 100 * side])
+
+    hessian = np.diag([0.02, 0])
+    result = cal.minimize(valley, [0, 0.5], jac=slope, hess=lambda x: hessian, method="Nelder-Mead")
+    assert result.attempts[-1]["began"] == "direct_search"
+    assert not result.success or result.fun < 1e-6
+
+
 def test_the_runs_of_a_driver_are_listed_too():
     pairs = cal.ComplementarityConstraint(lambda x: x[0], lambda x: x[1])
     result = cal.minimize(lambda x: (x[0] - 2) ** 2 + (x[1] - 1) ** 2, [2, 0.5], constraints=pairs)
