@@ -86,11 +86,12 @@ static void sweep(Fit *fit, int moves_rows) {
         if (fit->weights[k] > 0) fit->levels[k] += fit->sums[k] / fit->weights[k];
 }
 
-static double span_of(const Fit *fit) {
+/* Of all the variables, or of those in which the objective is curved. */
+static double span_of(const Fit *fit, int only_curved) {
     const Nlp *nlp = fit->sub->nlp;
     double least = HUGE_VAL, largest = -HUGE_VAL;
     for (int j = 0; j < nlp->n; j++) {
-        if (nlp->lower[j] == nlp->upper[j]) continue;
+        if (nlp->lower[j] == nlp->upper[j] || (only_curved && fit->curvature[j] == 0)) continue;
         least = smaller(fit->levels[j], least);
         largest = larger(fit->levels[j], largest);
     }
@@ -103,17 +104,20 @@ static int may_use_hessian(const Subproblem *sub) {
            !sub->nlp->ignores_hessians && sub->options->inner != INNER_SPG;
 }
 
-/* Secants need the fit at any size. Newton's steps need it less, and in a mesh or a long sum the
- * coefficients spread by themselves, the more the larger it is. */
-static double wide_span(const Subproblem *sub) {
-    if (!may_use_hessian(sub)) return WIDE_SPAN;
-    return clamp(pow(sub->nlp->n, 3) / WIDE_SPAN, WIDE_SPAN, WIDE_SPAN * WIDE_SPAN);
+/* The logarithm of the span over one that is wide. In a mesh or a long sum the coefficients spread
+ * by themselves, the more the larger it is. But secants have to learn a spread of the objective's
+ * curvature at any size, and until that is known it may lie in any variable. */
+static double excess_span(const Fit *fit, int has_curvatures) {
+    double natural = clamp(pow(fit->sub->nlp->n, 3) / WIDE_SPAN, WIDE_SPAN, WIDE_SPAN * WIDE_SPAN);
+    double excess = span_of(fit, 0) - log(natural);
+    return may_use_hessian(fit->sub)
+               ? excess
+               : larger(span_of(fit, has_curvatures) - log(WIDE_SPAN), excess);
 }
 
-/* Returns whether the units span widely. All fits but the last stop as soon as they know. */
-static int fit_levels(Fit *fit, int is_last) {
+/* Returns whether the units span widely. Fits without curvatures stop as soon as they know. */
+static int fit_levels(Fit *fit, int has_curvatures) {
     const Nlp *nlp = fit->sub->nlp;
-    double wide = log(wide_span(fit->sub));
     gather_clues(fit);
     vector_fill(nlp->n + nlp->m + EXTRA_ROWS, 0, fit->levels);
     for (int k = 1; k <= SWEEPS; k++) {
@@ -121,10 +125,10 @@ static int fit_levels(Fit *fit, int is_last) {
         sweep(fit, 0);
         if (k != FIRST_SWEEPS) continue;
         /* The first sweeps go most of the way. */
-        double span = span_of(fit);
-        if (span < wide - log(WIDE_SPAN) / 2 || (span > wide && !is_last)) break;
+        double excess = excess_span(fit, has_curvatures);
+        if (excess < -log(WIDE_SPAN) / 2 || (excess > 0 && !has_curvatures)) break;
     }
-    return span_of(fit) > wide;
+    return excess_span(fit, has_curvatures) > 0;
 }
 
 static Eval objective_at(Subproblem *sub, int j, double move, double *f) {

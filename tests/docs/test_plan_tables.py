@@ -28,13 +28,14 @@ def reasons_in_code(text):
     macros = re.findall(r"#define (\w+) +((?:.*\\\n)*.*)", read("csrc/strategy/plan.c"))
     for name, body in macros:
         text = text.replace(name, body)
-    return {name.lower() for name in re.findall(r"AFTER\((\w+)\)", text)}
+    text = text.lower()
+    return set(re.findall(r"after\((\w+)", text)) - set(re.findall(r"~after\((\w+)", text))
 
 
 def reasons_in_manual(text):
     failures = re.search(r'"A failure" stands for ([^.]*)', read("docs/architecture.md"))[1]
     text = text.lower().replace("a failure", failures).replace("the start", "`none`")
-    return set(re.findall(r"`(\w+)`", text))
+    return set(re.findall(r"`(\w+)`", text)) - set(re.findall(r"but `(\w+)`", text))
 
 
 def test_the_reasons_agree():
