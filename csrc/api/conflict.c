@@ -116,7 +116,7 @@ static void find_bounds(Filter *f, signed char *sides) {
 int conflict_find(cal_solver *solver, const double *x, double seconds, signed char *sides) {
     const Problem *problem = &solver->problem;
     int n = problem->n, m = problem->m, found = 0;
-    Pool pool = {NULL, 0};
+    Pool pool = EMPTY_POOL;
     if (problem->project || problem->pair_count || problem->cardinality >= 0) return 0;
     Filter f = {problem,
                 NULL,

@@ -8,6 +8,14 @@ union PoolHeader {
     double alignment[2];
 };
 
+/* A small solve takes hundreds of small blocks, so those share a page. In a debug build each has
+ * its own, where a sanitizer sees its ends. */
+#ifdef NDEBUG
+enum { SMALL_BLOCK = 1024, PAGE = 4096 };
+#else
+enum { SMALL_BLOCK = 0, PAGE = 0 };
+#endif
+
 static int too_large(size_t count, size_t size) {
     return count > (SIZE_MAX / 2) / size;
 }
@@ -24,7 +32,7 @@ void memory_free(void *block) {
     free(block);
 }
 
-void *pool_take(Pool *pool, size_t count, size_t size) {
+static void *take_own(Pool *pool, size_t count, size_t size) {
     union PoolHeader *block = NULL;
     if (!too_large(count, size)) block = memory_new(sizeof *block + count * size, 1);
     if (!block) {
@@ -34,6 +42,18 @@ void *pool_take(Pool *pool, size_t count, size_t size) {
     block->previous = pool->last;
     pool->last = block;
     return block + 1;
+}
+
+void *pool_take(Pool *pool, size_t count, size_t size) {
+    if (!count || count > SMALL_BLOCK / size) return take_own(pool, count, size);
+    size_t units = (count * size + sizeof *pool->spare - 1) / sizeof *pool->spare;
+    if (units > pool->spare_units) {
+        pool->spare = take_own(pool, PAGE, 1);
+        pool->spare_units = pool->spare ? PAGE / sizeof *pool->spare : 0;
+        if (!pool->spare) return NULL;
+    }
+    pool->spare_units -= units;
+    return pool->spare + pool->spare_units;
 }
 
 double *pool_doubles(Pool *pool, size_t count) {
@@ -50,7 +70,7 @@ void pool_free(Pool *pool) {
         pool->last = block->previous;
         memory_free(block);
     }
-    pool->failed = 0;
+    *pool = EMPTY_POOL;
 }
 
 int buffer_grow(Buffer *buffer, size_t extra, size_t size) {

@@ -10,12 +10,16 @@ void *memory_new(size_t count, size_t size);
 void *memory_resize(void *block, size_t count, size_t size);
 void memory_free(void *block);
 
-/* Blocks that are freed together. Start from a zeroed Pool, take all that is needed, then test
- * `failed` once. */
+/* Blocks that are freed together. Start from EMPTY_POOL or zeros, take all that is needed, then
+ * test `failed` once. */
 typedef struct {
     union PoolHeader *last;
+    union PoolHeader *spare; /* the part of a page that is not yet taken */
+    size_t spare_units;
     int failed;
 } Pool;
+
+#define EMPTY_POOL ((Pool){NULL, NULL, 0, 0})
 
 /* Zeroed memory, or NULL with `failed` set. */
 void *pool_take(Pool *pool, size_t count, size_t size);

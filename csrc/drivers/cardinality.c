@@ -269,7 +269,7 @@ Status cardinality_solve(Outer *outer, const Start *start) {
     Nlp *nlp = outer->sub.nlp;
     const Problem *problem = nlp->problem;
     int n = problem->n;
-    Pool pool = {NULL, 0};
+    Pool pool = EMPTY_POOL;
     SupportSearch search = {
         .outer = outer, .sub = &outer->sub, .nlp = nlp, .status = STATUS_STALLED};
     search.set = (SparseSet){n, problem->cardinality, problem->lower, problem->upper,

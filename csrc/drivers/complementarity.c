@@ -245,7 +245,7 @@ static Status solve(Mpcc *mpcc, const Start *start, double *x0) {
 Status complementarity_solve(Outer *outer, const Start *start) {
     Nlp *nlp = outer->sub.nlp;
     if (!nlp->problem->pair_count) return attempts_solve(outer, start);
-    Pool pool = {NULL, 0};
+    Pool pool = EMPTY_POOL;
     Mpcc mpcc = {outer,
                  &outer->sub,
                  nlp,

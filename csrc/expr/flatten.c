@@ -134,7 +134,7 @@ static void copy_callees(Tape *tape, const ExprGraph *graph) {
 }
 
 int tape_flatten(Tape *tape, const ExprGraph *graph, const Expr *outputs) {
-    Pool pool = {NULL, 0};
+    Pool pool = EMPTY_POOL;
     int leaves = 1 + graph->variables;
     Flattening f = {.tape = tape,
                     .nodes = graph->nodes.data,

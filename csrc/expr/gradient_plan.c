@@ -83,7 +83,7 @@ static int plan_jacobian(Tape *tape, double limit) {
 }
 
 int tape_plan_gradients(Tape *tape) {
-    Pool pool = {NULL, 0};
+    Pool pool = EMPTY_POOL;
     int n = tape->variables, error = CAL_OK;
     Planning p = {tape, pool_ints(&pool, n), pool_ints(&pool, n), tape_entry_limit(tape)};
     if (pool.failed || !buffer_reserve(&tape->columns, n, sizeof(int))) error = CAL_ERROR_MEMORY;

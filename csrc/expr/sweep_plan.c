@@ -70,7 +70,7 @@ static int adopt(Tape *tape, Planning *p, int *start) {
 }
 
 int tape_plan_sweeps(Tape *tape, double limit) {
-    Pool pool = {NULL, 0};
+    Pool pool = EMPTY_POOL;
     Planning p = {tape, pool_take(&pool, tape->node_count, 1), pool_ints(&pool, tape->node_count),
                   .limit = limit};
     int *start = pool_ints(&tape->pool, (size_t)tape->output_count + 1);

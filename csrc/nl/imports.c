@@ -123,7 +123,7 @@ static double call(const void *context, const double *operands, double *first, d
                    void *work) {
     const CallSite *site = context;
     const char **known = site->imports->strings.data;
-    Pool scratch = {NULL, 0};
+    Pool scratch = EMPTY_POOL;
     AmplArguments arguments = {.count = site->count,
                                .real_count = site->real_count,
                                .place = site->place,

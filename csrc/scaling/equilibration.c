@@ -245,7 +245,7 @@ Eval equilibration_fit(Subproblem *sub, double *units) {
     const Nlp *nlp = sub->nlp;
     vector_fill(nlp->n, 0, units);
     size_t total = (size_t)nlp->n + nlp->m + EXTRA_ROWS;
-    Pool pool = {NULL, 0};
+    Pool pool = EMPTY_POOL;
     Fit fit = {.sub = sub, .curvature = pool_doubles(&pool, nlp->n)};
     fit.clues = pool_take(
         &pool, sparse_count(&nlp->derivatives.jacobian.matrix) + (size_t)EXTRA_ROWS * nlp->n,

@@ -194,7 +194,7 @@ static void try_to_improve(Solve *s, RunId run) {
     Reason reason = s->standing.reason;
     DerivativeOrder order = sub->order;
     double margin = judge_clear_gap(sub);
-    Pool pool = {NULL, 0};
+    Pool pool = EMPTY_POOL;
     Snapshot solution = snapshot_create(&pool, sub->nlp);
     if (pool.failed) {
         watch_out_of_memory(sub->watch, "the search");

@@ -23,7 +23,7 @@ static int solve_a_little(const cal_model *model, double *x) {
 }
 
 static int evaluate(const cal_model *model) {
-    Pool pool = {NULL, 0};
+    Pool pool = EMPTY_POOL;
     ModelLink *link = link_create(model);
     double *x = pool_doubles(&pool, model->n), *out = pool_doubles(&pool, model->tape.output_count);
     int code = link && !pool.failed ? CAL_OK : CAL_ERROR_MEMORY;
