@@ -79,6 +79,7 @@ core_sources = expr_sources + factor_sources + inner_sources + nl_sources + file
   'subproblem/subproblem.c',
   'verdict/challenge.c',
   'verdict/concavity.c',
+  'verdict/excuse.c',
   'verdict/face.c',
   'verdict/infeasibility.c',
   'verdict/judge.c',
@@ -87,5 +88,6 @@ core_sources = expr_sources + factor_sources + inner_sources + nl_sources + file
   'verdict/probe.c',
   'verdict/restoration.c',
   'verdict/stopping.c',
+  'verdict/ties.c',
   'verdict/unboundedness.c',
 )

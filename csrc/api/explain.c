@@ -61,10 +61,11 @@ static int gives_derivatives(const Problem *problem) {
     return 0;
 }
 
-static void explain_solution(const cal_result *result, char *message) {
+static void explain_solution(const Subproblem *sub, const cal_result *result, char *message) {
     message_set(message, result->reduced_accuracy
                              ? "Solved to reduced accuracy: rounding or noise allows no more."
                              : "Solved: the stopping test holds.");
+    if (result->violation > sub->options->tol_feasibility) name_violated_rows(sub, message);
     if (result->multipliers_diverge)
         message_append(message, " The multipliers diverge: the point is AKKT but may not be KKT, "
                                 "because the active constraints are degenerate there.");
@@ -123,7 +124,7 @@ void explain(const Outer *outer, const cal_result *result, char *message) {
     const Subproblem *sub = &outer->sub;
     switch (result->status) {
     case CAL_SOLVED:
-        explain_solution(result, message);
+        explain_solution(&outer->sub, result, message);
         break;
     case CAL_INFEASIBLE:
         message_set(message, "Infeasible: no nearby point violates the constraints less, though a "

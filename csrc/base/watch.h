@@ -10,6 +10,7 @@
 /* What a host may allow a solve that fails, beyond cal.h. */
 typedef struct {
     int may_drop_hessians; /* they are the host's own work, and not the user's */
+    int may_tie;           /* the host's derivatives take either side of a branch that is tied */
     /* Like the hook `inner` without derivatives, and with the hooks' `user`. May be NULL. */
     int (*search)(cal_subproblem *subproblem, double *x, double tolerance, void *user);
 } Offers;

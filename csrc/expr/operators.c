@@ -30,6 +30,7 @@ static double to_places(double (*to_integer)(double), double a, double places) {
 
 /* A test of something undefined is undefined, unless the first side of `and` or `or` decides. */
 static double step_value(Op op, double a, double b) {
+    if (op == OP_IS_NAN) return isnan(a) != 0;
     if (op == OP_AND && a == 0) return 0;
     if (op == OP_OR && a != 0 && !isnan(a)) return 1;
     if (isnan(a) || isnan(b)) return NAN;

@@ -18,6 +18,7 @@ typedef enum {
     /* These are constant between their jumps. */
     OP_FLOOR,
     OP_CEIL,
+    OP_IS_NAN,
     OP_NOT,
     OP_AND,
     OP_OR,

@@ -28,12 +28,17 @@ static void solve_subproblem(Outer *outer, Run *run) {
     const InnerSolver *solver = outer->inner.solver;
     Trend *trend = &run->trend;
     assert(sub->goal.tolerance >= 0 && outer->rho > 0 && sub->best.filled);
-    vector_copy(sub->nlp->n, sub->now.point.x, outer->previous);
     run->previous_f = sub->now.point.f;
     run->previous_steps = sub->iterations;
-    sub->goal.runaway = solver->runaway * larger(1, sub->now.residuals.infeasibility);
+    if (!run->was_interrupted) {
+        vector_copy(sub->nlp->n, sub->now.point.x, outer->previous);
+        sub->goal.runaway = solver->runaway * larger(1, sub->now.residuals.infeasibility);
+    }
+    run->was_interrupted = 0;
     sub->goal.iteration_limit = inner_iteration_limit(sub);
     trend->outcome = solver->solve(outer->inner.self);
+    if (trend->outcome != INNER_HALTED && subproblem_is_past_horizon(sub))
+        trend->outcome = INNER_RAN_OFF;
     trend->measure = update_progress_measure(outer);
 }
 
@@ -50,6 +55,7 @@ static Next test(Outer *outer, Run *run) {
     outer->iteration += !outer->quiet;
     report_iteration(outer);
     Next next = run_unless_halted(outer, run, NEXT_STEP);
+    if (next == NEXT_STEP) next = run_look_ahead(outer, run);
     if (next == NEXT_STEP && run_is_spent(outer, run)) next = run_test_solution(outer, run);
     if (next == NEXT_STEP) next = run_recover(outer, run);
     return next == NEXT_STEP ? run_test(outer, run) : next;

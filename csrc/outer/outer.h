@@ -7,6 +7,7 @@
 #include "outer/reasons.h"
 #include "outer/record.h"
 #include "verdict/judge.h"
+#include "verdict/unboundedness.h"
 
 /* What is known of an answer, beyond its residuals; see cal_result. */
 typedef struct {

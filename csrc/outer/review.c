@@ -41,6 +41,7 @@ static int is_worth_judging(const Outer *outer, const Run *run) {
     const Inner *inner = &outer->inner;
     InnerOutcome outcome = run->trend.outcome;
     Verdict verdict = outer->sub.now.residuals.verdict;
+    if (subproblem_is_past_horizon(&outer->sub)) return 0;
     if (inner->solver->confirms && !inner->solver->confirms(inner->self, outcome, run->iterations))
         return 0;
     if (verdict == VERDICT_CONVERGED ||

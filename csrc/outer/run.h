@@ -34,6 +34,7 @@ typedef struct {
     int unchanged, failures;
     int stuck; /* iterations in a row in which the violation stayed nearly the same */
     int run_offs, escapes;
+    int was_interrupted; /* at the horizon, so the next subproblem is the same one */
 } Run;
 
 static inline Next run_end(Run *run, Reason reason) {
@@ -65,6 +66,9 @@ Reason run_judge_lowest(Outer *outer, Reason reason);
 void run_forget_progress(Run *run);
 
 /* recovery.c: what to do when a subproblem goes wrong. */
+/* After a subproblem that has run off, or any that ends far from the origin: asks whether the
+ * problem is unbounded, whether the rows may conflict, or whether rho is too small. */
+Next run_look_ahead(Outer *outer, Run *run);
 Next run_recover(Outer *outer, Run *run);
 
 /* acceleration.c: the departures from the textbook loop. */

@@ -27,6 +27,10 @@ void lengths_reset(Nlp *nlp, const double *x0) {
     vector_fill(nlp->n - problem->n, 1, lengths->usual + problem->n);
 }
 
+void lengths_forget_start(Nlp *nlp) {
+    vector_copy(nlp->n, nlp->lengths.usual, nlp->lengths.least);
+}
+
 double lengths_range(const Nlp *nlp, int j, double x) {
     double reach = lengths_reach(&nlp->lengths, j, x), width = nlp->upper[j] - nlp->lower[j];
     return width > reach && width < WIDEST_BOX * reach ? width : reach;

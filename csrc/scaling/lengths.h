@@ -6,6 +6,8 @@
 
 /* For a solve from x0. Variables beyond those of the problem get 1. */
 void lengths_reset(Nlp *nlp, const double *x0);
+/* From now on, a small start no longer counts. */
+void lengths_forget_start(Nlp *nlp);
 /* The user's x_scale for variable j, or 0. */
 double lengths_given(const Nlp *nlp, int j);
 /* How far variable j could plausibly move from the value x: across its box, or by its reach. */

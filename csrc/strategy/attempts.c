@@ -103,6 +103,8 @@ static const InnerSolver *solver_of(Solve *s, SolverRole role) {
         return last;
     case SOLVER_BOUNDARY:
         return solver_on_boundary(last);
+    case SOLVER_PENALTY:
+        return solver_on_boundary(chosen_solver(s));
     case SOLVER_EQUATIONS:
         return &equations_solver;
     case SOLVER_SQP:

@@ -79,6 +79,7 @@ static Eval prepare(Outer *outer, const Attempt *attempt) {
     Launch launch = attempt->launch;
     if (launch == FROM_BEST && snapshot_restore(sub, &sub->best)) return EVAL_HALTED;
     if (!is_warm(launch) && attempt->follows_another) forget_derivatives(sub);
+    if (point_of(outer, launch) == outer->origin) sub->goal.horizon = FIRST_HORIZON;
     if (launch == FROM_UNFITTED) units_drop_fit(sub);
     if (outer_use_inner(outer, attempt->solver)) return EVAL_HALTED;
     if (launch == FROM_SEARCH) nlp_clear_derivatives(sub->nlp);

@@ -8,7 +8,7 @@
 #define FAILURES                                                                                   \
     (AFTER(REFUTED) | AFTER(NO_STEP) | AFTER(NO_PROGRESS) | AFTER(CRAWLED) | AFTER(ROWS_UNMET) |   \
      AFTER(JAMMED) | AFTER(RAN_OFF) | AFTER(UNSUITED) | AFTER(BAD_START))
-#define GIVEN_UP (AFTER(KINK) | AFTER(OVER_BUDGET))
+#define GIVEN_UP (AFTER(ASTRAY) | AFTER(KINK) | AFTER(OVER_BUDGET))
 
 const PlannedRun *plan_row(RunId run) {
     static const PlannedRun PLAN[] = {

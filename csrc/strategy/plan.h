@@ -35,6 +35,7 @@ typedef enum {
     SOLVER_GENCAN,   /* if there is a choice, and else the chosen one */
     SOLVER_LAST,     /* that of the run before */
     SOLVER_BOUNDARY, /* the same, or one that can go on from the bounds in its place */
+    SOLVER_PENALTY,  /* likewise for the chosen one, since a short cut minimizes no penalty */
     SOLVER_EQUATIONS,
     SOLVER_SQP,
     SOLVER_SEARCH

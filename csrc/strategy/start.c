@@ -15,8 +15,6 @@ enum { RESCUE_DISTANCES = 4 };
  * takes at most the third share of the way to a bound. */
 static const double FIRST_DEPTH = 1e-2, DEPTH_DECAY = 0.7, ENTERING_SHARE = 0.9;
 enum { MAX_ENTERING_STEPS = 60 };
-/* Beyond this size, and far beyond the start, a variable has left for infinity. */
-static const double HUGE_VARIABLE = 1e20;
 
 static void copy_unless_same(int n, const double *from, double *to) {
     if (from != to) vector_copy(n, from, to);
@@ -112,6 +110,7 @@ Eval start_begin(Outer *outer, const Start *start) {
     if (start->z) copy_unless_same(nlp->n, start->z, sub->now.z);
     if (!start->y) vector_fill(nlp->m, 0, sub->now.y);
     sub->best.filled = sub->lowest.filled = 0;
+    sub->history.has_foothold = !nlp->m;
     sub->priced_f = HUGE_VAL;
     if (outer->inner.solver == &search_solver) sub->order = USES_GRADIENTS;
     if (evaluate_start(outer)) return sub->watch->halted ? EVAL_HALTED : EVAL_UNDEFINED;
@@ -119,9 +118,9 @@ Eval start_begin(Outer *outer, const Start *start) {
     outer->origin_f = sub->now.point.f;
     outer->judge.undecided_key = 0;
     outer->judge.is_provisional = start->is_provisional;
+    sub->goal.origin = outer->origin;
+    sub->goal.horizon = FIRST_HORIZON;
     sub->goal.deepest = sub->options->f_unbounded;
-    sub->goal.farthest =
-        larger(HUGE_VARIABLE, vector_max_norm(nlp->n, sub->now.point.x) / DBL_EPSILON);
     if (!start->keep_scaling) units_begin(sub);
     if (!start->keep_scaling && sub->newton.kkt) curvature_forget(&sub->newton.curvature);
     if (sub->penalty.projects_pairs) {

@@ -1,5 +1,6 @@
 #include "strategy/violation.h"
 
+#include "scaling/lengths.h"
 #include "verdict/infeasibility.h"
 #include "verdict/measure.h"
 #include "verdict/restoration.h"
@@ -26,7 +27,7 @@ static void minimize(Outer *outer, int plain) {
     outer_forget_curvature(outer);
     outer_restart_inner(outer);
     sub->goal.is_relative = 0;
-    sub->goal.runaway = HUGE_VAL;
+    sub->goal.runaway = sub->goal.horizon = HUGE_VAL;
     sub->goal.iteration_limit = sub->options->max_inner_iterations / 2;
     measure_iterate(sub, DERIVE_Z);
     for (int round = 0; round < VIOLATION_ROUNDS && r->verdict < VERDICT_FEASIBLE; round++) {
@@ -59,8 +60,18 @@ Reason violation_examine(Outer *outer, const InnerSolver *solver) {
     /* The evidence comes with the rows at one scale, and the answer in the user's units. */
     int is_least = reaches_least(outer, 0);
     if (!sub->watch->halted && !sub->lowest.filled) reaches_least(outer, 1);
+    /* A small start makes the runs aim lower, but must not turn a verdict on this point. */
+    if (!sub->watch->halted && !sub->lowest.filled &&
+        sub->now.residuals.violation <= sub->options->tol_feasibility) {
+        lengths_forget_start(sub->nlp);
+        measure_iterate(sub, DERIVE_Z);
+    }
     if (sub->watch->halted) return outer_halt_reason(outer);
-    if (sub->lowest.filled) return REASON_FEASIBLE;
+    if (sub->lowest.filled) {
+        sub->goal.horizon =
+            larger(FIRST_HORIZON, HORIZON_GROWTH * subproblem_distance(sub, sub->lowest.point.x));
+        return REASON_FEASIBLE;
+    }
     if (!is_least) return REASON_NO_STEP;
     snapshot_store(sub, &sub->best);
     return REASON_INFEASIBLE;

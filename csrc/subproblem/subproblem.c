@@ -124,14 +124,21 @@ int subproblem_magical_step(Subproblem *sub, double *value) {
     return 1;
 }
 
-int subproblem_ran_off(const Subproblem *sub, double value) {
+double subproblem_distance(const Subproblem *sub, const double *x) {
     const Nlp *nlp = sub->nlp;
-    if (value < sub->goal.deepest || sub->now.residuals.infeasibility > sub->goal.runaway) return 1;
+    double distance = 0;
     for (int j = 0; j < nlp->n; j++) {
-        double x = sub->now.point.x[j];
-        if (subproblem_is_far(sub, j) && isinf(x > 0 ? nlp->upper[j] : nlp->lower[j])) return 1;
+        double from = sub->goal.origin[j], move = x[j] - from,
+               reach = lengths_reach(&nlp->lengths, j, from);
+        if (fabs(move) > distance * reach && isinf(move > 0 ? nlp->upper[j] : nlp->lower[j]))
+            distance = fabs(move) / reach;
     }
-    return 0;
+    return distance;
+}
+
+int subproblem_ran_off(const Subproblem *sub, double value) {
+    return value < sub->goal.deepest || sub->now.residuals.infeasibility > sub->goal.runaway ||
+           subproblem_is_past_horizon(sub);
 }
 
 double subproblem_shift_gap(const Subproblem *sub) {

@@ -41,10 +41,11 @@ typedef struct {
     int second_order;  /* leave no negative curvature */
     int may_hand_over; /* another solver is there to take a subproblem that does not suit */
     double iteration_limit;
-    double work_limit; /* see subproblem_work */
-    double runaway;    /* a scaled infeasibility that shows rho to be too small */
-    double farthest;   /* a size beyond which a variable has left for infinity */
-    double deepest;    /* and a value below which the objective has */
+    double work_limit;    /* see subproblem_work */
+    double runaway;       /* a scaled infeasibility that shows rho to be too small */
+    double deepest;       /* a value below which the subproblem looks unbounded */
+    const double *origin; /* n: where the solve began */
+    double horizon;       /* a distance from there, beyond which the outer loop has to look ahead */
 } InnerGoal;
 
 /* Hessians and Newton systems, which wait for subproblem_require_newton. */
@@ -61,7 +62,8 @@ enum { ERROR_DECADES = 17 };
 /* What measure.c keeps from one iterate to the next. */
 typedef struct {
     double multiplier_trail[ERROR_DECADES]; /* the last |y| at a primal error of about 10^-k */
-    double *work;                           /* 2 n, for the stopping test */
+    int has_foothold; /* an iterate was feasible within the horizon, or there are no rows */
+    double *work;     /* 2 n, for the stopping test */
 } MeasureHistory;
 
 typedef struct {
@@ -154,10 +156,13 @@ void subproblem_estimate_multipliers(Subproblem *sub);
 /* Offers x to the user's magical step, and takes the answer if it lowers *value, which it updates.
  * Returns whether the point changed. */
 int subproblem_magical_step(Subproblem *sub, double *value);
-/* Whether variable j is beyond goal.farthest, in the unit that x_scale may have given it. */
-static inline int subproblem_is_far(const Subproblem *sub, int j) {
-    return fabs(sub->now.point.x[j]) > sub->goal.farthest * larger(1, sub->nlp->lengths.usual[j]);
+/* How far x lies from the origin, over the variables' reach there, on the sides with no bound. */
+double subproblem_distance(const Subproblem *sub, const double *x);
+
+static inline int subproblem_is_past_horizon(const Subproblem *sub) {
+    return subproblem_distance(sub, sub->now.point.x) > sub->goal.horizon;
 }
+
 /* Whether the subproblem looks unbounded, where `value` is its objective at the current point. */
 int subproblem_ran_off(const Subproblem *sub, double value);
 /* The scaled distance from the shifts to y, over rho: max(|h|, |V|) in step 4 of Mantegazini

@@ -41,6 +41,19 @@ void challenge_free(Challenge *c) {
     pool_free(&c->pool);
 }
 
+Eval challenge_gradient_at(Challenge *c, double t, const double *v, double *out) {
+    Subproblem *sub = c->sub;
+    Nlp *nlp = sub->nlp;
+    for (int j = 0; j < nlp->n; j++) sub->trial.x[j] = c->base[j] + t * v[j];
+    Eval code = watch_poll(sub->watch) ? EVAL_HALTED : nlp_project(nlp, sub->trial.x);
+    if (!code) code = nlp_values_for_derivatives(nlp, &sub->trial);
+    if (!code) code = nlp_derivatives_into(nlp, &sub->trial, &c->nearby);
+    if (code) return code;
+    vector_copy(nlp->n, c->nearby.gradient, out);
+    sparse_add_transposed(&c->nearby.jacobian.matrix, sub->now.y, out);
+    return EVAL_OK;
+}
+
 /* Near a minimum the gain is about the square of the move. So at a stationary point, a move below
  * the root of the tolerance gains less than the tolerance of what f varies along that line. */
 static void set_thresholds(Challenge *c) {
@@ -339,6 +352,8 @@ ChallengeOutcome challenge_run(Challenge *c) {
         outcome = run_probes(c);
     if (outcome != CHALLENGE_UPHELD && r->verdict >= VERDICT_STATIONARY && finds_noise(c))
         outcome = run_probes(c);
+    if (outcome == CHALLENGE_UPHELD && sub->watch->offers.may_tie && challenge_ties(c))
+        outcome = CHALLENGE_REFUTED;
     if (outcome == CHALLENGE_UPHELD && has_seen_lower(c)) outcome = CHALLENGE_REFUTED;
     if (outcome == CHALLENGE_UPHELD && r->verdict < VERDICT_CONVERGED && multipliers_hide_gain(c))
         outcome = CHALLENGE_UNDECIDED;

@@ -31,6 +31,12 @@ void challenge_free(Challenge *challenge);
  * VERDICT_STATIONARY, it is upheld only if the probes account for the slope that is left. */
 ChallengeOutcome challenge_run(Challenge *challenge);
 
+/* out = the gradient of the Lagrangian at the projection of base + t v. */
+Eval challenge_gradient_at(Challenge *challenge, double t, const double *v, double *out);
+
+/* ties.c: probes down the slopes that a function has just beside the point, where they differ from
+ * those at it. Returns whether that gained. */
+int challenge_ties(Challenge *challenge);
 /* concavity.c: probes the direction of least curvature that a few conjugate gradient steps find.
  * Returns whether that gained. The face must be factored. */
 int challenge_concavity(Challenge *challenge);

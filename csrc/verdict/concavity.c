@@ -23,20 +23,6 @@ static double inward(const Challenge *c, int j) {
     return c->face.held[j] ? 0 : x - step < nlp->lower[j] ? 1 : x + step > nlp->upper[j] ? -1 : 0;
 }
 
-/* out = the gradient of the Lagrangian at the projection of base + t v. */
-static Eval gradient_at(Challenge *c, double t, const double *v, double *out) {
-    Subproblem *sub = c->sub;
-    Nlp *nlp = sub->nlp;
-    for (int j = 0; j < nlp->n; j++) sub->trial.x[j] = c->base[j] + t * v[j];
-    Eval code = watch_poll(sub->watch) ? EVAL_HALTED : nlp_project(nlp, sub->trial.x);
-    if (!code) code = nlp_values_for_derivatives(nlp, &sub->trial);
-    if (!code) code = nlp_derivatives_into(nlp, &sub->trial, &c->nearby);
-    if (code) return code;
-    vector_copy(nlp->n, c->nearby.gradient, out);
-    sparse_add_transposed(&c->nearby.jacobian.matrix, sub->now.y, out);
-    return EVAL_OK;
-}
-
 /* Differences are taken around a point from which every free variable can move both ways. */
 static Eval choose_base(Challenge *c) {
     const Subproblem *sub = c->sub;
@@ -45,7 +31,7 @@ static Eval choose_base(Challenge *c) {
     for (int j = 0; j < n; j++)
         c->base[j] = sub->now.point.x[j] + inward(c, j) * PRODUCT_STEP * c->face.units.x[j];
     if (!vector_equal(n, c->base, sub->now.point.x))
-        return gradient_at(c, 0, c->base, c->base_gradient);
+        return challenge_gradient_at(c, 0, c->base, c->base_gradient);
     vector_copy(n, sub->now.gradient, c->base_gradient);
     return EVAL_OK;
 }
@@ -66,7 +52,7 @@ static Eval multiply(Challenge *c) {
         return c->sub->watch->halted ? EVAL_HALTED : EVAL_OK;
     }
     double t = PRODUCT_STEP / length_of(c, c->direction);
-    Eval code = gradient_at(c, t, c->direction, c->product);
+    Eval code = challenge_gradient_at(c, t, c->direction, c->product);
     for (int j = 0; !code && j < n; j++) c->product[j] = (c->product[j] - c->base_gradient[j]) / t;
     return code;
 }

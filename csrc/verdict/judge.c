@@ -1,5 +1,6 @@
 #include "verdict/judge.h"
 
+#include "verdict/excuse.h"
 #include "verdict/kink.h"
 #include "verdict/measure.h"
 #include "verdict/restoration.h"
@@ -89,13 +90,17 @@ static void step_inside(Judge *judge) {
     if (r->verdict < needed) snapshot_restore(sub, &judge->claimed);
 }
 
-static void uphold(Judge *judge) {
+static ChallengeOutcome uphold(Judge *judge) {
     Subproblem *sub = judge->sub;
     int may_move = subproblem_has_derivatives(sub) && !judge->is_provisional &&
                    sub->options->stopping_test != STOPPING_ABSOLUTE;
     snapshot_store(sub, &judge->claimed);
-    if (may_move && !challenge_require(&judge->challenge)) step_inside(judge);
+    if (may_move && !excuse_holds_nearby(&judge->challenge, &judge->claimed))
+        return CHALLENGE_UNDECIDED;
+    if (may_move && !sub->watch->halted && !challenge_require(&judge->challenge))
+        step_inside(judge);
     if (!sub->watch->halted) snapshot_store(sub, &sub->best);
+    return CHALLENGE_UPHELD;
 }
 
 ChallengeOutcome judge_iterate(Judge *judge) {
@@ -116,7 +121,7 @@ ChallengeOutcome judge_iterate(Judge *judge) {
     }
     if (outcome == CHALLENGE_UPHELD && is_clearly_higher(sub, lowest))
         outcome = snapshot_restore(sub, lowest) ? CHALLENGE_UNDECIDED : CHALLENGE_REFUTED;
-    if (outcome == CHALLENGE_UPHELD) uphold(judge);
+    if (outcome == CHALLENGE_UPHELD) outcome = uphold(judge);
     if (outcome == CHALLENGE_REFUTED) {
         differences_expire(&sub->nlp->differences);
         measure_iterate(sub, DERIVE_Z);

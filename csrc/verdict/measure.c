@@ -98,6 +98,8 @@ static void keep_if_best(Subproblem *sub) {
     if (sub->nlp->m && now->residuals.verdict >= VERDICT_FEASIBLE &&
         (!sub->lowest.filled || now->point.f <= sub->lowest.point.f))
         snapshot_store(sub, &sub->lowest);
+    if (!sub->history.has_foothold && now->residuals.verdict >= VERDICT_FEASIBLE)
+        sub->history.has_foothold = !subproblem_is_past_horizon(sub);
     keep_if_furthest(sub);
 }
 

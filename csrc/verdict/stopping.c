@@ -2,7 +2,15 @@
 
 #include <assert.h>
 
-double stopping_allowed_miss(const Nlp *nlp, const Point *point, int i) {
+/* Noise above this share of a row's terms leaves too little known of it. */
+static const double LOUDEST_NOISE = 1e-2;
+
+/* What a row may be missed by: the tolerance, and an excuse on top. */
+typedef struct {
+    double tolerance, excuse;
+} Allowance;
+
+static Allowance allowance_of(const Nlp *nlp, const Point *point, int i) {
     const Sparse *a = &nlp->derivatives.jacobian.matrix;
     double tolerance = nlp->gate.options->tol_feasibility, c = point->c[i];
     double limit = fabs(clamp(c, nlp->row_lower[i], nlp->row_upper[i]));
@@ -13,9 +21,19 @@ double stopping_allowed_miss(const Nlp *nlp, const Point *point, int i) {
         sized += fabs(a->value[k]) * lengths_size(&nlp->lengths, j, point->x[j]);
     }
     /* The rows of a reformulation are not the user's, and a row without slopes shows no scale. */
-    if (i >= nlp->problem->m || sized == limit) return tolerance + ROUNDING * terms;
-    return smaller(tolerance, tolerance * (sized + nlp->noise.bend[i])) +
-           larger(ROUNDING * terms, NOISE_MARGIN * nlp->noise.level[1 + i]);
+    if (i >= nlp->problem->m || sized == limit) return (Allowance){tolerance, ROUNDING * terms};
+    double noise = smaller(NOISE_MARGIN * nlp->noise.level[1 + i], LOUDEST_NOISE * sized);
+    return (Allowance){smaller(tolerance, tolerance * (sized + nlp->noise.bend[i])),
+                       larger(ROUNDING * terms, noise)};
+}
+
+double stopping_allowed_miss(const Nlp *nlp, const Point *point, int i) {
+    Allowance allowance = allowance_of(nlp, point, i);
+    return allowance.tolerance + allowance.excuse;
+}
+
+double stopping_excused_miss(const Nlp *nlp, const Point *point, int i) {
+    return allowance_of(nlp, point, i).excuse;
 }
 
 /* The distance to the limit that a multiplier pushes against. */

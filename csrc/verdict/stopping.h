@@ -29,5 +29,7 @@ Residuals stopping_test(const Candidate *candidate, double *work);
 /* The most by which row i may miss its limits, at a point near the NLP's derivatives. This is the
  * one definition of feasibility. */
 double stopping_allowed_miss(const Nlp *nlp, const Point *point, int i);
+/* The part of that which is due to rounding or noise. */
+double stopping_excused_miss(const Nlp *nlp, const Point *point, int i);
 
 #endif

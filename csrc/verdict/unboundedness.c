@@ -13,8 +13,10 @@ static const double CANCELLATION = 1e-6;
 /* Each step along a ray multiplies the distance from the origin by this. */
 static const double RAY_GROWTH = 8;
 enum { MAX_RAY_STEPS = 80 };
-/* Far out, rounding excuses any miss. So the rows must hold from this scaled distance on. */
-static const double FIRST_DISTANCE = 1e4;
+/* A variable that stays within this scaled distance may have moved only to meet the rows. */
+static const double ORDINARY_DISTANCE = 1e4;
+/* Beyond this size, and far beyond its start, a variable has left for infinity. */
+static const double HUGE_VARIABLE = 1e20;
 
 /* The way from the start of the solve to the current point. */
 typedef struct {
@@ -41,13 +43,13 @@ static int row_lies_ahead(const Subproblem *sub, const double *ray) {
  */
 static int bound_lies_ahead(const Subproblem *sub, const double *ray) {
     const Nlp *nlp = sub->nlp;
-    for (int j = 0; nlp->m && j < nlp->n; j++)
+    for (int j = 0; j < nlp->n; j++)
         if (ray[j] != 0 && isfinite(ray[j] > 0 ? nlp->upper[j] : nlp->lower[j])) return 1;
     return 0;
 }
 
 static int is_clear_ahead(const Subproblem *sub, const double *ray) {
-    return !row_lies_ahead(sub, ray) && !bound_lies_ahead(sub, ray);
+    return !row_lies_ahead(sub, ray) && !(sub->nlp->m && bound_lies_ahead(sub, ray));
 }
 
 /* Whether Omega lets the variable that gains most go on along the ray without end. */
@@ -65,14 +67,13 @@ static int ray_is_open(Subproblem *sub, const double *ray) {
            fabs(sub->trial.x[leader] - x[leader]) > fabs(ray[leader]) / sqrt(DBL_EPSILON);
 }
 
-static int has_gone_far(const Subproblem *sub) {
-    for (int j = 0; j < sub->nlp->n; j++)
-        if (subproblem_is_far(sub, j)) return 1;
-    return 0;
-}
-
-static int is_past_threshold(const Subproblem *sub) {
-    return has_gone_far(sub) || sub->now.point.f < sub->goal.deepest;
+int unboundedness_is_past_threshold(const Subproblem *sub, const Point *point) {
+    const Nlp *nlp = sub->nlp;
+    double farthest =
+        larger(HUGE_VARIABLE, vector_max_norm(nlp->n, sub->goal.origin) / DBL_EPSILON);
+    for (int j = 0; j < nlp->n; j++)
+        if (fabs(point->x[j]) > farthest * larger(1, nlp->lengths.usual[j])) return 1;
+    return point->f < sub->options->f_unbounded;
 }
 
 /* Whether the objective still falls steeply along the ray, in a direction that Omega leaves open.
@@ -105,13 +106,6 @@ static int falls_on_with_fewer(const Path *path, double *ray) {
     return now->f - sub->trial.f >= STEEP_SHARE * gained;
 }
 
-/* A threshold that has been passed without evidence goes, so that the run can end as usual. */
-static RayOutcome drop_thresholds(Subproblem *sub) {
-    if (has_gone_far(sub)) sub->goal.farthest = HUGE_VAL;
-    sub->goal.deepest = -HUGE_VAL;
-    return RAY_BLOCKED;
-}
-
 static double distance_along(const Path *path, int j) {
     const Subproblem *sub = path->sub;
     return fabs(sub->now.point.x[j] - path->origin[j]) /
@@ -125,57 +119,87 @@ static double distance_from_origin(const Path *path) {
     return distance;
 }
 
-/* Multiplies the way from `base` by `factor`. A variable that has met its bound, or has stayed
- * behind and moved only to meet the rows, keeps its place, which becomes its base. */
-static Eval move_along_ray(const Path *path, double *base, double factor) {
+/* Sets `trial` to the point at `factor` times the way from `base`. A variable that has met its
+ * bound, or has stayed behind and moved only to meet the rows, keeps its place, which becomes its
+ * base. */
+static Eval try_along_ray(const Path *path, double *base, double factor) {
     Subproblem *sub = path->sub;
     const Nlp *nlp = sub->nlp;
-    double value, behind = smaller(FIRST_DISTANCE, CANCELLATION * distance_from_origin(path));
+    double behind = smaller(ORDINARY_DISTANCE, CANCELLATION * distance_from_origin(path));
     for (int j = 0; j < nlp->n; j++) {
         double x = sub->now.point.x[j], bound = x > base[j] ? nlp->upper[j] : nlp->lower[j];
         if (x == bound || distance_along(path, j) <= behind) base[j] = x;
         sub->trial.x[j] = base[j] + factor * (x - base[j]);
     }
-    Eval code = subproblem_try(sub, &value);
-    return code ? code : subproblem_move(sub, NULL);
+    return subproblem_evaluate_trial(sub);
 }
 
-RayOutcome unboundedness_follow_ray(Challenge *challenge, const double *origin, double origin_f) {
+static int gains_steeply(const Path *path, double before, double f) {
+    return path->origin_f - f > (1 + STEEP_SHARE) * larger(path->origin_f - before, 0);
+}
+
+/* Goes on by values alone, to the first point that misses a row or is past a threshold. Sets
+ * `before` to the objective one step earlier. Returns whether it fell all the way, and has moved.
+ */
+static int advance(const Path *path, double *base, double *before) {
+    Subproblem *sub = path->sub;
+    *before = sub->now.point.f;
+    for (double factor = RAY_GROWTH; !try_along_ray(path, base, factor); factor *= RAY_GROWTH) {
+        if (!gains_steeply(path, *before, sub->trial.f)) return 0;
+        if (!probe_trial_is_feasible(sub) || unboundedness_is_past_threshold(sub, &sub->trial))
+            return !subproblem_move(sub, NULL);
+        *before = sub->trial.f;
+    }
+    return 0;
+}
+
+int unboundedness_find_foothold(Challenge *challenge) {
     Subproblem *sub = challenge->sub;
-    const Path *path = &(Path){sub, origin, origin_f};
-    double gained = 0;
+    if (sub->history.has_foothold) return 1;
+    vector_copy(sub->nlp->n, sub->goal.origin, sub->trial.x);
+    if (challenge_require(challenge) || subproblem_evaluate_trial(sub) ||
+        subproblem_move(sub, NULL))
+        return 0;
+    int had_best = sub->best.filled;
+    sub->best.filled = sub->lowest.filled = 0;
+    vector_fill(sub->nlp->m, 0, sub->now.y);
+    if (!measure_iterate(sub, DERIVE_Z)) restoration_restore(&challenge->probe);
+    sub->best.filled |= had_best; /* it is intact, if the run was halted before another came */
+    return sub->history.has_foothold = sub->lowest.filled;
+}
+
+RayOutcome unboundedness_follow_ray(Challenge *challenge, double origin_f) {
+    Subproblem *sub = challenge->sub;
+    const Path *path = &(Path){sub, sub->goal.origin, origin_f};
+    const Point *now = &sub->now.point;
+    RayOutcome outcome = RAY_LOST;
+    double before = origin_f;
     if (challenge_require(challenge)) return RAY_LOST;
     double *ray = challenge->direction, *base = challenge->base;
     vector_copy(sub->nlp->n, path->origin, base);
-    double distance = distance_from_origin(path);
-    if (sub->nlp->m && distance > FIRST_DISTANCE &&
-        move_along_ray(path, base, FIRST_DISTANCE / distance))
-        return RAY_LOST;
-    for (int k = 0, is_past = 0; k < MAX_RAY_STEPS; k++) {
-        double before = gained;
-        vector_fill(sub->nlp->m, 0, sub->now.y);
-        if (measure_iterate(sub, DERIVE_Z) || restoration_restore(&challenge->probe))
-            return RAY_LOST;
-        if (sub->now.residuals.verdict < VERDICT_FEASIBLE)
-            return is_past ? drop_thresholds(sub) : RAY_LOST;
-        for (int j = 0; j < sub->nlp->n; j++) ray[j] = sub->now.point.x[j] - base[j];
-        is_past = is_past_threshold(sub);
-        gained = path->origin_f - sub->now.point.f;
-        if (!(gained > (1 + STEEP_SHARE) * before))
-            return is_past ? drop_thresholds(sub) : RAY_LOST;
-        if (is_past) {
-            int falls = falls_on(path, ray);
+    for (int k = 0; k < MAX_RAY_STEPS; k++) {
+        if (sub->now.residuals.verdict < VERDICT_FEASIBLE) {
+            vector_fill(sub->nlp->m, 0, sub->now.y);
+            if (measure_iterate(sub, DERIVE_Z) || restoration_restore(&challenge->probe))
+                return RAY_LOST;
+            if (sub->now.residuals.verdict < VERDICT_FEASIBLE) return outcome;
+        }
+        for (int j = 0; j < sub->nlp->n; j++) ray[j] = now->x[j] - base[j];
+        if (unboundedness_is_past_threshold(sub, now)) outcome = RAY_BLOCKED;
+        if (!gains_steeply(path, before, now->f)) return outcome;
+        if (outcome == RAY_BLOCKED) {
+            /* So far out, values say more than slopes, which a valley's walls may dwarf. */
+            int falls =
+                falls_on(path, ray) || (k && !sub->nlp->project && !bound_lies_ahead(sub, ray));
             if (falls && is_clear_ahead(sub, ray)) return RAY_ENDLESS;
             int fewer_fall = falls_on_with_fewer(path, ray);
             if (fewer_fall && is_clear_ahead(sub, ray)) return RAY_ENDLESS;
-            if (!falls && !fewer_fall) return drop_thresholds(sub);
+            if (k && !falls && !fewer_fall) return outcome;
         }
-        if (move_along_ray(path, base, RAY_GROWTH))
-            return is_past ? drop_thresholds(sub) : RAY_LOST;
+        if (!advance(path, base, &before)) return outcome;
+        if (measure_iterate(sub, DERIVE_Z)) return RAY_LOST;
     }
     /* The row ahead is an asymptote. */
-    return !measure_iterate(sub, DERIVE_Z) && sub->now.residuals.verdict >= VERDICT_FEASIBLE &&
-                   is_past_threshold(sub)
-               ? RAY_ENDLESS
-               : RAY_LOST;
+    return sub->now.residuals.verdict >= VERDICT_FEASIBLE && outcome == RAY_BLOCKED ? RAY_ENDLESS
+                                                                                    : RAY_LOST;
 }

@@ -20,6 +20,7 @@ cdef extern from "nl/model.h" nogil:
     typedef struct { const char *name; Op op; } NamedOp;
     static const NamedOp NAMED_OPS[] = {
         {"add", OP_SUM}, {"where", OP_IF}, {"minimum", OP_MIN}, {"maximum", OP_MAX},
+        {"is_undefined", OP_IS_NAN},
         {"floor", OP_FLOOR}, {"ceil", OP_CEIL}, {"logical_not", OP_NOT}, {"logical_and", OP_AND},
         {"logical_or", OP_OR}, {"less", OP_LESS}, {"less_equal", OP_LESS_EQUAL},
         {"equal", OP_EQUAL}, {"not_equal", OP_UNEQUAL}, {"absolute", OP_ABS},

@@ -20,7 +20,7 @@ import numpy as np
 
 cdef extern from "api/host.h" nogil:
     ctypedef struct Offers:
-        int may_drop_hessians
+        int may_drop_hessians, may_tie
         int (*search)(c.cal_subproblem *, double *, double, void *) noexcept nogil
 
     void solver_set_offers(c.cal_solver *solver, Offers offers)
@@ -161,7 +161,7 @@ cdef Hooks new_hooks(Binding binding, wanted, bint holds_gil):
     """Points the binding's hooks at a new run. `wanted` is a _HookSpec, or None for none."""
     cdef Hooks hooks = Hooks.__new__(Hooks)
     cdef c.cal_hooks table
-    cdef Offers offers = Offers(False, NULL)
+    cdef Offers offers = Offers(False, False, NULL)
     memset(&table, 0, sizeof(table))
     table.size, table.user, table.progress = sizeof(table), <void *>hooks, on_progress
     hooks.binding = binding
@@ -183,6 +183,7 @@ cdef Hooks new_hooks(Binding binding, wanted, bint holds_gil):
         elif wanted.search is not None:
             hooks.inner, offers.search = wanted.search, on_inner
         offers.may_drop_hessians = wanted.may_drop_hessians
+        offers.may_tie = wanted.may_tie
     binding.check(c.cal_set_hooks(binding.solver, &table))
     solver_set_offers(binding.solver, offers)
     return hooks

@@ -52,7 +52,7 @@ cdef extern from "api/model_solver.h" nogil:
     Pattern link_hessian_pattern(const c.cal_model *model)
     const double *link_variable_scales(const c.cal_model *model)
     int model_solver_create(c.cal_solver **solver, const Blas *blas, const c.cal_model *model,
-                           int without)
+                            int without)
 
 
 cdef void point_at(Bytes *to, bytes data):

@@ -31,6 +31,7 @@ class Offers(NamedTuple):
 
     search: bool  # one without derivatives
     may_drop_hessians: bool
+    may_tie: bool  # automatic derivatives take either side of a branch that is tied
 
 
 class _Hooks(NamedTuple):
@@ -45,6 +46,7 @@ class _Hooks(NamedTuple):
     derivative_free: bool
     search: InnerSolver | None  # see Offers
     may_drop_hessians: bool
+    may_tie: bool
 
 
 def run_core(
@@ -81,6 +83,7 @@ def _hooks(settings: Settings, callback: UserFunction | None, offers: Offers) ->
         settings.derivative_free,
         settings.new_search() if offers.search else None,
         offers.may_drop_hessians,
+        offers.may_tie,
     )
 
 

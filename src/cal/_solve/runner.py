@@ -35,7 +35,7 @@ _LEAST_SET_UP_SECONDS = 0.05
 _LONG_RUN_CALLS, _LONG_RUN_SECONDS = 20_000, 10
 _HINT = ' Differences took much of the work: autodiff="numpy" may give exact derivatives.'
 _CUT_SHORT = (Status.ITERATION_LIMIT, Status.EVALUATION_LIMIT, Status.TIME_LIMIT, Status.STOPPED)
-_NO_OFFERS = Offers(search=False, may_drop_hessians=False)
+_NO_OFFERS = Offers(search=False, may_drop_hessians=False, may_tie=False)
 _BUSY = (
     "this Solver is already solving: give each thread, and each nested solve, a Solver of its own"
 )
@@ -163,6 +163,7 @@ class Runner:
             and not settings.core.get("second_order")
             and all(isinstance(rows, Rows) for rows in statement.constraints),
             differentiator is not None and differentiator.supplies_hessians(statement),
+            differentiator is not None,
         )
 
     def _run_until_confirmed(

@@ -228,8 +228,8 @@ def _beta(a: Any, b: Any) -> Any:
 
 
 def _unless_nan(name: str, a: Any, b: Any) -> Any:
-    known = [v for v in (a, b) if type(v) is _Scalar or not math.isnan(v)]
-    return _OP[name](*known or [a])
+    where, is_undefined = _OP["where"], _OP["is_undefined"]
+    return where(is_undefined(a), b, where(is_undefined(b), a, _OP[name](a, b)))
 
 
 def _huber(delta: Any, r: Any) -> Any:
@@ -304,7 +304,7 @@ def _outer(operation: UserFunction, a: object, b: object) -> Any:
 def _register() -> None:
     operations = _OP | _COMPOSED
     operations |= {name: operations[same] for name, same in _SYNONYMS.items()}
-    for name in operations.keys() - {"where", "pieces", "signed_power"}:
+    for name in operations.keys() - {"where", "pieces", "signed_power", "is_undefined"}:
         UFUNCS[name] = partial(_entrywise, operations[name])
         UFUNCS[f"{name}.outer"] = partial(_outer, operations[name])
     for name in "add", "minimum", "maximum":
