@@ -53,6 +53,19 @@ static void name_violated_rows(const Subproblem *sub, char *message) {
     }
 }
 
+static void name_drifted_variables(const Outer *outer, char *message) {
+    const Drift *drift = &outer->judge.drift;
+    int count = 0;
+    for (int j = 0; j < outer->sub.nlp->problem->n; j++) {
+        if (!drift->drifted[j] || ++count > ROWS_NAMED) continue;
+        message_append(message, "%sx[%d] = %.3g",
+                       count > 1 ? ", " : " These ran off or lost their effect: ", j,
+                       drift->point[j]);
+    }
+    if (count > ROWS_NAMED) message_append(message, " and %d more", count - ROWS_NAMED);
+    if (count) message_append(message, ". Bound them, or start elsewhere.");
+}
+
 static int gives_derivatives(const Problem *problem) {
     for (int b = 0; b < problem->block_count; b++) {
         const cal_function *function = &problem->blocks[b].function;
@@ -88,8 +101,10 @@ static void explain_stall(const Outer *outer, const cal_result *result, char *me
     message_set(message, "Stalled: %s, at violation %.2g and optimality %.2g.",
                 reason_info(is_stall ? outer->ending : REASON_NO_PROGRESS)->meaning,
                 result->violation, result->optimality);
+    if (outer->ending == REASON_FLAT) name_drifted_variables(outer, message);
     if (outer->records.used > 1)
         message_append(message, " It took %ld attempts.", (long)outer->records.used);
+    if (outer->ending == REASON_FLAT) return;
     if (gives_derivatives(sub->nlp->problem) && subproblem_has_derivatives(sub))
         message_append(
             message, " A wrong derivative looks like this: test yours with cal.check_derivatives.");

@@ -13,17 +13,23 @@
 typedef struct {
     double *least; /* n: the smaller guess at each variable's scale: a small start counts */
     double *usual; /* n: the larger guess: a small start may be only a nudge away from zero */
+    double *width; /* n: of a narrow feature far from zero, as a clock has; or infinite */
 } Lengths;
+
+/* What the value x says of the size of variable j. */
+static inline double lengths_extent(const Lengths *lengths, int j, double x) {
+    return smaller(fabs(x), lengths->width[j]);
+}
 
 /* The size of variable j at the value x, for steps that must be short and misses that must be
  * small. */
 static inline double lengths_size(const Lengths *lengths, int j, double x) {
-    return larger(fabs(x), lengths->least[j]);
+    return larger(lengths_extent(lengths, j, x), lengths->least[j]);
 }
 
 /* How far it might move, for slopes that must be small. This owes nothing to the start. */
 static inline double lengths_reach(const Lengths *lengths, int j, double x) {
-    return larger(fabs(x), lengths->usual[j]);
+    return larger(lengths_extent(lengths, j, x), lengths->usual[j]);
 }
 
 /* The sizes that make the objective, each variable and each row about one. Every layer works in

@@ -25,6 +25,7 @@ int nlp_create(Nlp *nlp, const Problem *problem, const Options *options, Watch *
     gate_create(&nlp->gate, pool, problem, options, watch);
     nlp->lengths.least = pool_doubles(pool, nlp->n);
     nlp->lengths.usual = pool_doubles(pool, nlp->n);
+    nlp->lengths.width = pool_doubles(pool, nlp->n);
     noise_create(&nlp->noise, pool, &nlp->gate, &nlp->lengths);
     kept_rows_create(&nlp->kept_rows, pool, &nlp->gate, &nlp->lengths,
                      &nlp->derivatives.jacobian.matrix);

@@ -39,8 +39,8 @@ double stencil_step(const Differences *differences, int block, int central, int 
     /* A step meant for forward differences is too short for fitted central ones. */
     if (differences->sharp) return larger(larger(requested, kept), SHORTEST_STEP * fabs(x));
     if (requested > 0) return requested;
-    return larger(FORWARD_STEP * lengths_size(differences->lengths, j, x), kept) *
-           (central ? CENTRAL_STEP / FORWARD_STEP : 1);
+    double step = larger(FORWARD_STEP * lengths_size(differences->lengths, j, x), kept);
+    return larger(step * (central ? CENTRAL_STEP / FORWARD_STEP : 1), SHORTEST_STEP * fabs(x));
 }
 
 /* Chooses the moves of variable j: h and -h where both fit, else h and 2 h on one side. */

@@ -22,6 +22,7 @@ int outer_create(Outer *outer, Nlp *nlp, const Blas *blas) {
                            .claimed = snapshot_create(pool, nlp),
                            .estimate_multipliers = estimate_multipliers,
                            .context = &outer->finish};
+    drift_create(&outer->judge.drift, pool, nlp);
     return subproblem_create(&outer->sub, nlp, blas) && !pool->failed;
 }
 
@@ -52,7 +53,7 @@ void outer_reset(Outer *outer, const double *x0) {
     sub->best.filled = sub->penalty.projects_pairs = 0;
     sub->order =
         sub->watch->hooks.inner && sub->watch->hooks.derivative_free ? USES_VALUES : USES_GRADIENTS;
-    sub->goal.work_limit = HUGE_VAL;
+    sub->goal.work_limit = sub->goal.longest_step = HUGE_VAL;
     sub->goal.second_order = sub->options->second_order;
     sub->now.point.f = NAN;
     vector_fill(sub->nlp->m, NAN, sub->now.point.c);

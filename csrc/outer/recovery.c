@@ -6,14 +6,13 @@
 enum { MAX_RUN_OFFS = 5 };
 
 /* The rho was too small to keep the iterates near the rows. */
-static Next go_back(Outer *outer, Run *run) {
+static Next go_back(Outer *outer) {
     Subproblem *sub = &outer->sub;
-    if (++run->run_offs >= MAX_RUN_OFFS) return run_end(run, REASON_RAN_OFF);
     vector_copy(sub->nlp->n, outer->previous, sub->now.point.x);
     vector_copy(sub->nlp->m, sub->penalty.shift, sub->now.y);
     if (subproblem_evaluate_point(sub)) {
         watch_halt(sub->watch, STATUS_EVALUATION_ERROR);
-        return run_end(run, outer_halt_reason(outer));
+        return NEXT_SUBPROBLEM;
     }
     update_raise_rho(outer, sub->options->gamma * sub->options->gamma);
     update_safeguarded_shifts(outer);
@@ -30,47 +29,67 @@ static void return_to(Subproblem *sub, const Snapshot *snapshot) {
     if (!sub->watch->halted && !snapshot_restore(sub, snapshot)) measure_iterate(sub, KEEP_Z);
 }
 
-Next run_look_ahead(Outer *outer, Run *run) {
+/* The subproblem goes on where it was, up to a horizon that is further off. */
+static Next pass_horizon(Outer *outer, Run *run) {
+    Subproblem *sub = &outer->sub;
+    sub->goal.horizon =
+        larger(sub->goal.horizon, HORIZON_GROWTH * subproblem_distance(sub, sub->now.point.x));
+    run->was_interrupted = 1;
+    return run_unless_halted(outer, run, NEXT_SUBPROBLEM);
+}
+
+/* Whether going far has met the rows no better than one can nearby, or only by its rounding. The
+ * iterate is where the search for a foothold has failed. */
+static int is_astray(const Subproblem *sub, const Snapshot *far) {
+    return far->residuals.verdict >= VERDICT_FEASIBLE ||
+           far->residuals.infeasibility > sub->now.residuals.infeasibility / TOLERANCE_MARGIN;
+}
+
+/* `is_lost` says that the subproblem cannot go on as it is. */
+static Next follow_ray(Outer *outer, Run *run, int is_lost) {
     Subproblem *sub = &outer->sub;
     Challenge *challenge = &outer->judge.challenge;
     Snapshot *far = &outer->judge.claimed;
-    const Residuals *r = &far->residuals;
-    int has_run_off = run->trend.outcome == INNER_RAN_OFF;
-    double distance = subproblem_distance(sub, sub->now.point.x);
-    if (!has_run_off && (distance <= FIRST_HORIZON || !sub->history.has_foothold ||
-                         sub->now.residuals.verdict < VERDICT_FEASIBLE))
-        return NEXT_STEP;
+    RayOutcome ray = RAY_LOST;
     snapshot_store(sub, far);
-    int has_left_rows = r->infeasibility > sub->goal.runaway;
-    int is_out = unboundedness_is_past_threshold(sub, &far->point) || distance <= sub->goal.horizon;
     int has_foothold = unboundedness_find_foothold(challenge);
-    if (!has_foothold && !has_left_rows && !is_out && !sub->watch->halted &&
-        (r->verdict >= VERDICT_FEASIBLE ||
-         r->infeasibility > sub->now.residuals.infeasibility / TOLERANCE_MARGIN))
+    if (!has_foothold && !is_lost && !sub->watch->halted && is_astray(sub, far))
         return run_end(run, REASON_ASTRAY);
     return_to(sub, far);
-    RayOutcome ray = has_foothold && !sub->watch->halted
-                         ? unboundedness_follow_ray(challenge, outer->origin_f)
-                         : RAY_LOST;
+    if (has_foothold && !sub->watch->halted)
+        ray = unboundedness_follow_ray(challenge, outer->origin_f);
     if (sub->watch->halted) return run_end(run, outer_halt_reason(outer));
     if (ray == RAY_ENDLESS) {
         snapshot_store(sub, &sub->best);
         return run_end(run, REASON_UNBOUNDED);
     }
-    if (has_run_off && ray == RAY_LOST && (has_left_rows || is_out)) return go_back(outer, run);
-    if (has_run_off && is_out) {
-        /* The threshold proves nothing here, so the run has to end as usual. */
-        if (++run->run_offs >= MAX_RUN_OFFS && distance <= sub->goal.horizon)
-            return run_end(run, REASON_RAN_OFF);
-        sub->goal.deepest = -HUGE_VAL;
-    } else {
+    if (is_lost && ++run->run_offs >= MAX_RUN_OFFS) return run_end(run, REASON_RAN_OFF);
+    if (is_lost && ray == RAY_LOST) return go_back(outer);
+    if (is_lost)
+        sub->goal.deepest = -HUGE_VAL; /* it has proved nothing, so the run has to end as usual */
+    else
         return_to(sub, far);
-        run->was_interrupted = has_run_off;
-    }
-    if (has_run_off)
-        sub->goal.horizon =
-            larger(sub->goal.horizon, HORIZON_GROWTH * subproblem_distance(sub, sub->now.point.x));
-    return run_unless_halted(outer, run, has_run_off ? NEXT_SUBPROBLEM : NEXT_STEP);
+    return run->trend.outcome == INNER_RAN_OFF ? pass_horizon(outer, run)
+                                               : run_unless_halted(outer, run, NEXT_STEP);
+}
+
+Next run_look_ahead(Outer *outer, Run *run) {
+    Subproblem *sub = &outer->sub;
+    const Iterate *now = &sub->now;
+    int is_feasible = now->residuals.verdict >= VERDICT_FEASIBLE;
+    if (run->trend.outcome != INNER_RAN_OFF)
+        return is_feasible && sub->history.has_foothold &&
+                       subproblem_distance(sub, now->point.x) > FIRST_HORIZON
+                   ? follow_ray(outer, run, 0)
+                   : NEXT_STEP;
+    int is_lost = !subproblem_is_past_horizon(sub) ||
+                  now->residuals.infeasibility > sub->goal.runaway ||
+                  now->point.f < sub->goal.deepest ||
+                  (!is_feasible && unboundedness_is_past_threshold(sub, &now->point));
+    if (is_lost || now->point.f < outer->origin_f) return follow_ray(outer, run, is_lost);
+    /* The rows have led it there, and not the objective. */
+    sub->history.has_foothold |= is_feasible;
+    return pass_horizon(outer, run);
 }
 
 Next run_recover(Outer *outer, Run *run) {

@@ -77,6 +77,7 @@ Next run_test_solution(Outer *outer, Run *run) {
         is_worth_judging(outer, run) ? judge_iterate(&outer->judge) : CHALLENGE_UNDECIDED;
     if (outcome == CHALLENGE_UNDECIDED) return run_unless_halted(outer, run, NEXT_STEP);
     if (outcome == CHALLENGE_REFUTED) return run_end(run, REASON_REFUTED);
+    if (outcome == CHALLENGE_DOUBTED) return run_end(run, REASON_FLAT);
     if (sub->goal.second_order && !sub->nlp->project && !subproblem_require_newton(sub)) {
         update_safeguarded_shifts(outer);
         if (second_order_confirm(&outer->second_order, run->escapes < MAX_RESUMPTIONS,
@@ -146,6 +147,9 @@ Next run_test(Outer *outer, Run *run) {
     int descends = note_progress(outer, run);
     Next next = run_test_solution(outer, run);
     if (next != NEXT_STEP) return next;
+    if (run->trend.outcome != INNER_CONVERGED && run->unchanged && outer->sub.options->adaptive &&
+        drift_is_under_way(&outer->judge.drift, &outer->sub))
+        return run_end(run, REASON_FLAT);
     if (looks_infeasible(&outer->sub, run)) return run_end(run, REASON_ROWS_UNMET);
     if (has_levelled_off(outer, run) && (outer->kink = kink_find(&outer->sub)) >= 0)
         return run_end(run, REASON_KINK);
@@ -162,13 +166,15 @@ Reason run_judge_lowest(Outer *outer, Reason reason) {
     Subproblem *sub = &outer->sub;
     const Snapshot *lowest = subproblem_lowest(sub);
     if (reason_info(reason)->status != STATUS_STALLED || reason == REASON_REFUTED ||
-        !lowest->filled || !subproblem_has_derivatives(sub))
+        reason == REASON_FLAT || !lowest->filled || !subproblem_has_derivatives(sub))
         return reason;
     if (lowest->residuals.verdict < VERDICT_STATIONARY && lowest->residuals.error > NEAR_ERROR)
         return reason;
     if (snapshot_restore(sub, lowest) || measure_iterate(sub, KEEP_Z))
         return outer_halt_reason(outer);
+    outer->judge.drift.is_independent = 0;
     ChallengeOutcome outcome = judge_iterate(&outer->judge);
+    if (outcome == CHALLENGE_DOUBTED) return REASON_FLAT;
     return outcome == CHALLENGE_UPHELD    ? outer_success(outer)
            : outcome == CHALLENGE_REFUTED ? REASON_REFUTED
                                           : reason;

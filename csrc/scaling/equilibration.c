@@ -63,7 +63,7 @@ static void gather_clues(Fit *fit) {
         else
             add_clue(fit, nlp->m + ROW_OF_SLOPES, j, nlp->derivatives.gradient[j], 1);
         if (fabs(x) >= nlp->lengths.least[j] && x != 0)
-            add_clue(fit, nlp->m + ROW_OF_SIZES, j, 1 / x, 1);
+            add_clue(fit, nlp->m + ROW_OF_SIZES, j, 1 / lengths_extent(&nlp->lengths, j, x), 1);
         else if (width < WIDEST_BOX * lengths_reach(&nlp->lengths, j, x))
             add_clue(fit, nlp->m + ROW_OF_SIZES, j, 1 / width, 1);
         add_clue(fit, nlp->m + ROW_OF_SIZES, j, 1, PRIOR_WEIGHT);

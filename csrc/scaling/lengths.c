@@ -23,6 +23,7 @@ void lengths_reset(Nlp *nlp, const double *x0) {
         lengths->least[j] =
             given > 0 || start < ROUNDED_ZERO * usual ? usual : smaller(start, usual);
     }
+    vector_fill(nlp->n, HUGE_VAL, lengths->width);
     vector_fill(nlp->n - problem->n, 1, lengths->least + problem->n);
     vector_fill(nlp->n - problem->n, 1, lengths->usual + problem->n);
 }

@@ -53,7 +53,8 @@ static double row_size(const Subproblem *sub, int i) {
 
 static double variable_unit(const Subproblem *sub, int j) {
     const Nlp *nlp = sub->nlp;
-    double x = sub->now.point.x[j], width = nlp->upper[j] - nlp->lower[j];
+    double x = lengths_extent(&nlp->lengths, j, sub->now.point.x[j]),
+           width = nlp->upper[j] - nlp->lower[j];
     double unit = units_nominal(sub, j);
     if (lengths_given(nlp, j) > 0) return unit;
     if (fabs(x) > UNITS_PER_VARIABLE * unit)

@@ -47,11 +47,20 @@ static int sqp_has_progressed(const Solve *s) {
            r->infeasibility < SQP_INFEASIBILITY && r->multiplier_size < HUGE_MULTIPLIER;
 }
 
+static int refutations_gain_little(const Solve *s) {
+    const Subproblem *sub = &s->outer->sub;
+    return s->resumptions >= PATIENCE && s->allows_retries &&
+           s->resumed_f - sub->now.point.f <
+               sqrt(sub->options->tol_optimality) * fabs(s->resumed_f);
+}
+
 static int has(void *context, Need need) {
     Solve *s = context;
     Outer *outer = s->outer;
     Subproblem *sub = &outer->sub;
     switch (need) {
+    case NEEDS_FLAT_GROUND:
+        return s->standing.reason == REASON_FLAT || refutations_gain_little(s);
     case NEEDS_FIRST_JAM:
         return s->last != RUN_SOFT_ROWS;
     case NEEDS_RETRIES:
@@ -180,7 +189,7 @@ static void take_turn(Solve *s, RunId run) {
     *(s->is_retrying ? &s->spent : &s->earned) += subproblem_work(sub) - work;
     record(outer, began, reason);
     if (!standing->used || sub->best.point.f != f || sub->best.residuals.violation != violation ||
-        reason == REASON_KINK)
+        reason == REASON_KINK || reason == REASON_FLAT)
         outer->ending = reason;
     outer->was_refuted |= reason == REASON_REFUTED;
     standing->reason = reason;

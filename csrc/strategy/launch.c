@@ -11,6 +11,8 @@
 
 /* A nudge moves each variable by up to this share of its size. */
 static const double NUDGE = 0.1;
+/* A short step moves a variable by at most this share of its size. */
+static const double CREEPING_STEP = 0.2;
 
 /* After a jam, rho is such that the scaled multipliers start at this size. */
 static const double MULTIPLIER_AFTER_JAM = 100;
@@ -30,6 +32,7 @@ static const double *point_of(Outer *outer, Launch launch) {
     switch (launch) {
     case FROM_ORIGIN:
     case FROM_NEARBY:
+    case FROM_CREEP:
     case FROM_UNFITTED:
     case FROM_SECANTS:
         return outer->origin;
@@ -80,6 +83,9 @@ static Eval prepare(Outer *outer, const Attempt *attempt) {
     if (launch == FROM_BEST && snapshot_restore(sub, &sub->best)) return EVAL_HALTED;
     if (!is_warm(launch) && attempt->follows_another) forget_derivatives(sub);
     if (point_of(outer, launch) == outer->origin) sub->goal.horizon = FIRST_HORIZON;
+    sub->goal.longest_step = launch == FROM_CREEP ? CREEPING_STEP : HUGE_VAL;
+    if (launch != FROM_LOWER)
+        outer->judge.drift.is_independent = point_of(outer, launch) == outer->origin;
     if (launch == FROM_UNFITTED) units_drop_fit(sub);
     if (outer_use_inner(outer, attempt->solver)) return EVAL_HALTED;
     if (launch == FROM_SEARCH) nlp_clear_derivatives(sub->nlp);

@@ -7,7 +7,7 @@
 /* Those that another start, solver or scaling may mend, and those that none would. */
 #define FAILURES                                                                                   \
     (AFTER(REFUTED) | AFTER(NO_STEP) | AFTER(NO_PROGRESS) | AFTER(CRAWLED) | AFTER(ROWS_UNMET) |   \
-     AFTER(JAMMED) | AFTER(RAN_OFF) | AFTER(UNSUITED) | AFTER(BAD_START))
+     AFTER(JAMMED) | AFTER(RAN_OFF) | AFTER(FLAT) | AFTER(UNSUITED) | AFTER(BAD_START))
 #define GIVEN_UP (AFTER(ASTRAY) | AFTER(KINK) | AFTER(OVER_BUDGET))
 
 const PlannedRun *plan_row(RunId run) {

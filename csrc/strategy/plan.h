@@ -12,6 +12,7 @@ typedef enum {
 } RunId;
 
 typedef enum {
+    NEEDS_FLAT_GROUND,  /* which refutations that gain next to nothing also show */
     NEEDS_FIRST_JAM,    /* the last run did not itself follow one */
     NEEDS_RETRIES,      /* the option `adaptive`, and no driver that wants a single try */
     NEEDS_LOWER_POINT,  /* the refutation has led lower than the one before */
@@ -45,6 +46,7 @@ typedef enum {
 typedef enum {
     FROM_ORIGIN,
     FROM_NEARBY,   /* the origin, nudged off any symmetry */
+    FROM_CREEP,    /* the origin, in short steps */
     FROM_UNFITTED, /* the origin, in the variables' own units */
     FROM_SECANTS,  /* the origin, with secants in place of all Hessians */
     FROM_WARM,     /* the start, with its multipliers and units */

@@ -3,6 +3,7 @@
 #include "outer/report.h"
 #include "outer/update.h"
 #include "scaling/units.h"
+#include "scaling/widths.h"
 #include "verdict/measure.h"
 
 /* A start at which a function is undefined moves inside the box by the first margin, and then by
@@ -114,9 +115,16 @@ Eval start_begin(Outer *outer, const Start *start) {
     sub->priced_f = HUGE_VAL;
     if (outer->inner.solver == &search_solver) sub->order = USES_GRADIENTS;
     if (evaluate_start(outer)) return sub->watch->halted ? EVAL_HALTED : EVAL_UNDEFINED;
+    if (start->is_first && widths_measure(sub)) {
+        differences_reset(&nlp->differences);
+        derivatives_forget(&nlp->derivatives, nlp);
+        if (subproblem_restore_derivatives(sub)) return EVAL_HALTED;
+    }
     vector_copy(nlp->n, sub->now.point.x, outer->origin);
     outer->origin_f = sub->now.point.f;
     outer->judge.undecided_key = 0;
+    drift_begin(&outer->judge.drift, sub);
+    vector_fill(STAGES, HUGE_VAL, sub->history.lowest_within);
     outer->judge.is_provisional = start->is_provisional;
     sub->goal.origin = outer->origin;
     sub->goal.horizon = FIRST_HORIZON;

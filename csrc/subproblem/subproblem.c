@@ -160,7 +160,9 @@ double subproblem_goal(const Subproblem *sub) {
 double subproblem_step_size(const Subproblem *sub, const double *step) {
     double size = 0;
     for (int j = 0; j < sub->nlp->n; j++)
-        size = larger(fabs(step[j]) / larger(sub->units.x[j], fabs(sub->now.point.x[j])), size);
+        size = larger(fabs(step[j]) / larger(sub->units.x[j], lengths_extent(&sub->nlp->lengths, j,
+                                                                             sub->now.point.x[j])),
+                      size);
     return size;
 }
 

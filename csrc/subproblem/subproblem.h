@@ -42,6 +42,7 @@ typedef struct {
     int may_hand_over; /* another solver is there to take a subproblem that does not suit */
     double iteration_limit;
     double work_limit;    /* see subproblem_work */
+    double longest_step;  /* as subproblem_step_size measures it */
     double runaway;       /* a scaled infeasibility that shows rho to be too small */
     double deepest;       /* a value below which the subproblem looks unbounded */
     const double *origin; /* n: where the solve began */
@@ -57,11 +58,12 @@ typedef struct {
     double *saved_b; /* n: a right-hand side, while newton.c changes it */
 } NewtonWorkspace;
 
-enum { ERROR_DECADES = 17 };
+enum { ERROR_DECADES = 17, STAGES = 32 };
 
 /* What measure.c keeps from one iterate to the next. */
 typedef struct {
     double multiplier_trail[ERROR_DECADES]; /* the last |y| at a primal error of about 10^-k */
+    double lowest_within[STAGES]; /* the least feasible f up to each stage; see measure_stage */
     int has_foothold; /* an iterate was feasible within the horizon, or there are no rows */
     double *work;     /* 2 n, for the stopping test */
 } MeasureHistory;

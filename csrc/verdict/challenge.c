@@ -74,10 +74,10 @@ typedef enum { METRIC_RANGE, METRIC_SIZE, METRIC_VALUE, METRIC_SOFTNESS } Metric
 
 static double length_in(const Subproblem *sub, Metric metric, int j) {
     double x = sub->now.point.x[j];
-    double length = metric == METRIC_RANGE ? lengths_range(sub->nlp, j, x)
-                    : metric == METRIC_VALUE
-                        ? larger(fabs(x), DBL_EPSILON * sub->nlp->lengths.usual[j])
-                        : lengths_size(&sub->nlp->lengths, j, x);
+    double length = metric == METRIC_RANGE   ? lengths_range(sub->nlp, j, x)
+                    : metric == METRIC_VALUE ? larger(lengths_extent(&sub->nlp->lengths, j, x),
+                                                      DBL_EPSILON * sub->nlp->lengths.usual[j])
+                                             : lengths_size(&sub->nlp->lengths, j, x);
     return length > 0 ? length : 1;
 }
 
@@ -183,8 +183,14 @@ static ChallengeOutcome probe_descent(Challenge *c, Metric metric, double delta,
     /* Limits without a multiplier explain no slope. */
     if (must_explain && (slope == 0 || c->face.has_blockers) && !slope_is_slight(c))
         return CHALLENGE_UNDECIDED;
-    if (slope_across_range(c, slope) <= c->probe.noise) return CHALLENGE_UPHELD;
-    if (probe_line(&c->probe, c->direction, 1, metric != METRIC_VALUE)) return CHALLENGE_REFUTED;
+    /* Where Newton's step promises a gain, it is worth following beyond the range. */
+    double across = slope_across_range(c, slope),
+           share = c->face.delta < FACE_PROJECTION && -slope > CLEAR_GAIN * c->probe.least_gain
+                       ? larger(1, -slope / across)
+                       : 1;
+    if (share * across <= c->probe.noise) return CHALLENGE_UPHELD;
+    if (probe_line(&c->probe, c->direction, share, metric != METRIC_VALUE))
+        return CHALLENGE_REFUTED;
     return !must_explain || probe_is_smooth(&c->probe, c->direction) ? CHALLENGE_UPHELD
                                                                      : CHALLENGE_UNDECIDED;
 }

@@ -9,6 +9,7 @@
 typedef enum {
     CHALLENGE_UPHELD,
     CHALLENGE_REFUTED,  /* the iterate has moved to a lower feasible point, and is not measured */
+    CHALLENGE_DOUBTED,  /* by the judge alone: see drift.h */
     CHALLENGE_UNDECIDED /* no gain was found, but the derivatives promise one; or the run halted */
 } ChallengeOutcome;
 

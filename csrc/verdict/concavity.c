@@ -57,11 +57,21 @@ static Eval multiply(Challenge *c) {
     return code;
 }
 
+/* A start at which nothing has any effect gives no scale at all. */
+static double reach_of(const Challenge *c) {
+    const Subproblem *sub = c->sub;
+    int n = sub->nlp->n;
+    int is_blank = !sub->nlp->m && !sub->nlp->project && !sub->iterations &&
+                   sub->now.point.f != 0 && vector_max_norm(n, sub->now.gradient) == 0 &&
+                   vector_max_norm(n, c->product) == 0;
+    return is_blank ? 1 / DBL_EPSILON : FLAT_REACH;
+}
+
 /* A bound may block either sign. */
 static int probe_both_ways(Challenge *c) {
-    if (probe_line(&c->probe, c->direction, FLAT_REACH, 0)) return 1;
+    if (probe_line(&c->probe, c->direction, reach_of(c), 0)) return 1;
     vector_scale(c->sub->nlp->n, -1, c->direction);
-    int gains = probe_line(&c->probe, c->direction, FLAT_REACH, 0);
+    int gains = probe_line(&c->probe, c->direction, reach_of(c), 0);
     vector_scale(c->sub->nlp->n, -1, c->direction);
     return gains;
 }

@@ -90,10 +90,15 @@ static void step_inside(Judge *judge) {
     if (r->verdict < needed) snapshot_restore(sub, &judge->claimed);
 }
 
+static int was_probed(const Judge *judge) {
+    const Subproblem *sub = judge->sub;
+    return subproblem_has_derivatives(sub) && !judge->is_provisional &&
+           sub->options->stopping_test != STOPPING_ABSOLUTE;
+}
+
 static ChallengeOutcome uphold(Judge *judge) {
     Subproblem *sub = judge->sub;
-    int may_move = subproblem_has_derivatives(sub) && !judge->is_provisional &&
-                   sub->options->stopping_test != STOPPING_ABSOLUTE;
+    int may_move = was_probed(judge);
     snapshot_store(sub, &judge->claimed);
     if (may_move && !excuse_holds_nearby(&judge->challenge, &judge->claimed))
         return CHALLENGE_UNDECIDED;
@@ -119,8 +124,13 @@ ChallengeOutcome judge_iterate(Judge *judge) {
         sub->scales.largest_aim =
             smaller(slope > 0 ? slope / AIM_REDUCTION : 1, sub->scales.largest_aim);
     }
-    if (outcome == CHALLENGE_UPHELD && is_clearly_higher(sub, lowest))
+    if (outcome == CHALLENGE_UPHELD && is_clearly_higher(sub, lowest)) {
         outcome = snapshot_restore(sub, lowest) ? CHALLENGE_UNDECIDED : CHALLENGE_REFUTED;
+        judge->drift.is_independent = 0;
+    }
+    if (outcome == CHALLENGE_UPHELD && was_probed(judge) && sub->options->adaptive &&
+        drift_is_doubtful(&judge->drift, &judge->challenge))
+        outcome = CHALLENGE_DOUBTED;
     if (outcome == CHALLENGE_UPHELD) outcome = uphold(judge);
     if (outcome == CHALLENGE_REFUTED) {
         differences_expire(&sub->nlp->differences);

@@ -2,11 +2,12 @@
 #ifndef CAL_JUDGE_H
 #define CAL_JUDGE_H
 
-#include "verdict/challenge.h"
+#include "verdict/drift.h"
 
 typedef struct {
     Subproblem *sub;
     Challenge challenge;
+    Drift drift;
     Snapshot claimed;       /* the iterate that is being judged */
     uint64_t undecided_key; /* of the last point that the challenge could not decide */
     int is_provisional; /* a driver will solve again from the answer, so a stationary point will do

@@ -91,6 +91,18 @@ static void keep_if_furthest(Subproblem *sub) {
     snapshot_store(sub, &sub->furthest);
 }
 
+int measure_stage(double distance) {
+    return distance <= 1 ? 0 : (int)smaller(ceil(log2(distance) / 2), STAGES - 1);
+}
+
+static void note_stage(Subproblem *sub) {
+    double f = sub->now.point.f, *lowest = sub->history.lowest_within;
+    if (!residuals_are_nearly_feasible(&sub->now.residuals)) return;
+    for (int k = measure_stage(subproblem_distance(sub, sub->now.point.x));
+         k < STAGES && f < lowest[k]; k++)
+        lowest[k] = f;
+}
+
 static void keep_if_best(Subproblem *sub) {
     const Iterate *now = &sub->now;
     if (snapshot_is_beaten(&sub->best, now->point.f, &now->residuals))
@@ -101,6 +113,7 @@ static void keep_if_best(Subproblem *sub) {
     if (!sub->history.has_foothold && now->residuals.verdict >= VERDICT_FEASIBLE)
         sub->history.has_foothold = !subproblem_is_past_horizon(sub);
     keep_if_furthest(sub);
+    note_stage(sub);
 }
 
 static int decade_of(double error) {

@@ -17,5 +17,7 @@ void measure_values_only(Subproblem *sub);
 double measure_allowed_gap(const Subproblem *sub, int count);
 /* Whether the multipliers kept growing as the error fell towards the current point. */
 int measure_multipliers_diverge(const Subproblem *sub);
+/* Numbers the stages of the way from the origin, each of which ends 4 times as far as the last. */
+int measure_stage(double distance);
 
 #endif

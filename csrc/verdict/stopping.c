@@ -2,8 +2,9 @@
 
 #include <assert.h>
 
-/* Noise above this share of a row's terms leaves too little known of it. */
-static const double LOUDEST_NOISE = 1e-2;
+/* Neither noise, nor the tolerance beside a tiny limit, excuses more than this share of the terms.
+ */
+static const double LARGEST_SHARE = 1e-2;
 
 /* What a row may be missed by: the tolerance, and an excuse on top. */
 typedef struct {
@@ -22,9 +23,10 @@ static Allowance allowance_of(const Nlp *nlp, const Point *point, int i) {
     }
     /* The rows of a reformulation are not the user's, and a row without slopes shows no scale. */
     if (i >= nlp->problem->m || sized == limit) return (Allowance){tolerance, ROUNDING * terms};
-    double noise = smaller(NOISE_MARGIN * nlp->noise.level[1 + i], LOUDEST_NOISE * sized);
-    return (Allowance){smaller(tolerance, tolerance * (sized + nlp->noise.bend[i])),
-                       larger(ROUNDING * terms, noise)};
+    double noise = smaller(NOISE_MARGIN * nlp->noise.level[1 + i], LARGEST_SHARE * sized);
+    tolerance *= smaller(1, sized + nlp->noise.bend[i]);
+    if (limit > 0) tolerance = smaller(tolerance, LARGEST_SHARE * terms);
+    return (Allowance){tolerance, larger(ROUNDING * terms, noise)};
 }
 
 double stopping_allowed_miss(const Nlp *nlp, const Point *point, int i) {

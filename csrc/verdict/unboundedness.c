@@ -76,6 +76,23 @@ int unboundedness_is_past_threshold(const Subproblem *sub, const Point *point) {
     return point->f < sub->options->f_unbounded;
 }
 
+/* The objective at the last points of the ray, each RAY_GROWTH times as far as the one before. */
+typedef struct {
+    double f, gain; /* the second since the point before; NaN at the first */
+    int keeps_pace; /* the gains do not die away, as those on an asymptote do */
+} Descent;
+
+/* Returns whether the objective has fallen steeply. */
+static int descend_to(const Path *path, Descent *descent, double f) {
+    double gain = descent->f - f;
+    *descent = (Descent){f, gain, gain >= PROGRESS_RATIO * descent->gain};
+    return gain > STEEP_SHARE * (path->origin_f - f);
+}
+
+static int is_past_f_unbounded(const Subproblem *sub) {
+    return sub->now.point.f < sub->options->f_unbounded;
+}
+
 /* Whether the objective still falls steeply along the ray, in a direction that Omega leaves open.
  */
 static int falls_on(const Path *path, const double *ray) {
@@ -87,23 +104,28 @@ static int falls_on(const Path *path, const double *ray) {
 }
 
 /* Steps that run off can drag along variables that gain little, and those bend the path or lead it
- * to a limit. Takes them out of the ray, and tells whether going as far again along the rest gains
+ * to a limit. Takes them out of the ray, and tells whether going on along the rest gains
  * steeply, at no cost to the rows. */
 static int falls_on_with_fewer(const Path *path, double *ray) {
     Subproblem *sub = path->sub;
     const Nlp *nlp = sub->nlp;
     const Point *now = &sub->now.point;
-    double value, gained = path->origin_f - now->f;
+    double gained = path->origin_f - now->f;
+    Descent descent = {now->f, NAN, 0};
     for (int j = 0; j < nlp->n; j++)
         if (-nlp->derivatives.gradient[j] * ray[j] <= CANCELLATION * gained) ray[j] = 0;
     if (!subproblem_has_derivatives(sub) || !falls_on(path, ray)) return 0;
-    for (int j = 0; j < nlp->n; j++) sub->trial.x[j] = now->x[j] + ray[j];
-    if (subproblem_try(sub, &value)) return 0;
-    for (int i = 0; i < nlp->m; i++)
-        if (fabs(nlp_row_violation(nlp, i, sub->trial.c[i])) >
-            fabs(nlp_row_violation(nlp, i, now->c[i])))
-            return 0;
-    return now->f - sub->trial.f >= STEEP_SHARE * gained;
+    for (double factor = RAY_GROWTH; factor <= RAY_GROWTH * RAY_GROWTH; factor *= RAY_GROWTH) {
+        for (int j = 0; j < nlp->n; j++)
+            sub->trial.x[j] = now->x[j] + (is_past_f_unbounded(sub) ? 1 : factor - 1) * ray[j];
+        if (subproblem_evaluate_trial(sub) || !descend_to(path, &descent, sub->trial.f)) return 0;
+        for (int i = 0; i < nlp->m; i++)
+            if (fabs(nlp_row_violation(nlp, i, sub->trial.c[i])) >
+                fabs(nlp_row_violation(nlp, i, now->c[i])))
+                return 0;
+        if (is_past_f_unbounded(sub)) return 1; /* a further step might overflow */
+    }
+    return descent.keeps_pace;
 }
 
 static double distance_along(const Path *path, int j) {
@@ -134,21 +156,16 @@ static Eval try_along_ray(const Path *path, double *base, double factor) {
     return subproblem_evaluate_trial(sub);
 }
 
-static int gains_steeply(const Path *path, double before, double f) {
-    return path->origin_f - f > (1 + STEEP_SHARE) * larger(path->origin_f - before, 0);
-}
-
-/* Goes on by values alone, to the first point that misses a row or is past a threshold. Sets
- * `before` to the objective one step earlier. Returns whether it fell all the way, and has moved.
- */
-static int advance(const Path *path, double *base, double *before) {
+/* Goes on by values alone, to the first point that misses a row or is past a threshold, which is
+ * left for the caller to judge. Returns whether it fell all the way, and has moved. */
+static int advance(const Path *path, double *base, Descent *descent) {
     Subproblem *sub = path->sub;
-    *before = sub->now.point.f;
     for (double factor = RAY_GROWTH; !try_along_ray(path, base, factor); factor *= RAY_GROWTH) {
-        if (!gains_steeply(path, *before, sub->trial.f)) return 0;
+        Descent next = *descent;
+        if (!descend_to(path, &next, sub->trial.f)) return 0;
         if (!probe_trial_is_feasible(sub) || unboundedness_is_past_threshold(sub, &sub->trial))
             return !subproblem_move(sub, NULL);
-        *before = sub->trial.f;
+        *descent = next;
     }
     return 0;
 }
@@ -173,7 +190,7 @@ RayOutcome unboundedness_follow_ray(Challenge *challenge, double origin_f) {
     const Path *path = &(Path){sub, sub->goal.origin, origin_f};
     const Point *now = &sub->now.point;
     RayOutcome outcome = RAY_LOST;
-    double before = origin_f;
+    Descent descent = {NAN, NAN, 0};
     if (challenge_require(challenge)) return RAY_LOST;
     double *ray = challenge->direction, *base = challenge->base;
     vector_copy(sub->nlp->n, path->origin, base);
@@ -186,17 +203,18 @@ RayOutcome unboundedness_follow_ray(Challenge *challenge, double origin_f) {
         }
         for (int j = 0; j < sub->nlp->n; j++) ray[j] = now->x[j] - base[j];
         if (unboundedness_is_past_threshold(sub, now)) outcome = RAY_BLOCKED;
-        if (!gains_steeply(path, before, now->f)) return outcome;
+        if (!descend_to(path, &descent, now->f) && (k || !(now->f < origin_f))) return outcome;
         if (outcome == RAY_BLOCKED) {
             /* So far out, values say more than slopes, which a valley's walls may dwarf. */
-            int falls =
-                falls_on(path, ray) || (k && !sub->nlp->project && !bound_lies_ahead(sub, ray));
+            int falls = descent.keeps_pace ? falls_on(path, ray) ||
+                                                 (!sub->nlp->project && !bound_lies_ahead(sub, ray))
+                                           : is_past_f_unbounded(sub) && falls_on(path, ray);
             if (falls && is_clear_ahead(sub, ray)) return RAY_ENDLESS;
             int fewer_fall = falls_on_with_fewer(path, ray);
             if (fewer_fall && is_clear_ahead(sub, ray)) return RAY_ENDLESS;
-            if (k && !falls && !fewer_fall) return outcome;
+            if (k > 1 && !falls && !fewer_fall) return outcome;
         }
-        if (!advance(path, base, &before)) return outcome;
+        if (!advance(path, base, &descent)) return outcome;
         if (measure_iterate(sub, DERIVE_Z)) return RAY_LOST;
     }
     /* The row ahead is an asymptote. */

@@ -32,7 +32,7 @@ static Residuals residuals_of(Case s) {
     options_set_defaults(&options);
     options.stopping_test = s.stopping_test;
     Problem problem = {.n = N, .m = M};
-    Nlp nlp = {.problem = &problem, .n = N, .m = M, .lengths = {ones, ones}};
+    Nlp nlp = {.problem = &problem, .n = N, .m = M, .lengths = {ones, ones, upper}};
     nlp.gate.options = &options;
     nlp.differences.gate = &nlp.gate;
     nlp.noise.level = levels, nlp.noise.bend = bends;

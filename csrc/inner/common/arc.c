@@ -125,6 +125,7 @@ static void try_whole_step(Arc *arc, int correction_steps) {
 
 void arc_search(Arc *arc, int correction_steps) {
     Subproblem *sub = arc->quadratic->sub;
+    arc->radius = smaller(arc->radius, sub->goal.longest_step);
     double alpha = arc->radius / subproblem_step_size(sub, arc->step);
     vector_fill(sub->nlp->n, 0, arc->correction);
     arc->value = HUGE_VAL;

@@ -21,6 +21,7 @@ static const double MODEL_REDUCTION = 1e-2, MODEL_GOAL_SHARE = 0.1;
 static const double FAST_DECAY = 10, SLOW_DECAY = 2;
 /* Gauss-Newton steps go on without new shifts while they divide the violation by this. */
 static const double GAUSS_NEWTON_RATE = 4;
+enum { MAX_SHORTENINGS = 8 };
 
 static double merit(const void *penalty, const Point *point) {
     return penalty_value(penalty, point);
@@ -116,6 +117,13 @@ static int newton_iteration(Gencan *gencan) {
                            primal_dual ? gencan->multipliers : sub->now.y))
         return 0;
     if (!propose(gencan, &goal)) return 0;
+    /* Regularization turns a step that is too long towards the gradient, which a cut would not. */
+    for (int k = 0; k < MAX_SHORTENINGS; k++) {
+        double size = subproblem_step_size(sub, gencan->arc.step);
+        if (!(size > sub->goal.longest_step)) break;
+        gencan->least_delta = shortening_delta(gencan, sub->goal.longest_step / size / 2);
+        if (!propose(gencan, &goal)) return 0;
+    }
     if (several) gencan->unsettled = gencan->quadratic->settled ? 0 : gencan->unsettled + 1;
     arc_search(&gencan->arc, options->model_steps ? CORRECTION_STEPS : 1);
     if (gencan->arc.alpha < 1 || fabs(arc_ratio(&gencan->arc) - 1) > GAUSS_NEWTON_MISFIT ||

@@ -1,0 +1,121 @@
+#include "verdict/drift.h"
+
+#include "verdict/measure.h"
+
+/* The last two stages of a slide gain less than this share of what is at stake. */
+static const double SLIGHT_GAIN = 3e-2;
+/* Two runs have come to the same point if they differ by less than this share of the way. */
+static const double SAME_POINT = 1e-2;
+/* A variable has moved, and has run off, if it has gone this many times its size at the origin. */
+static const double MOVED = 0.1, RUN_OFF = 10;
+
+void drift_create(Drift *drift, Pool *pool, const Nlp *nlp) {
+    drift->origin_slopes = pool_doubles(pool, nlp->n);
+    drift->drifted = pool_take(pool, nlp->n, 1);
+    drift->point = pool_doubles(pool, nlp->n);
+}
+
+void drift_begin(Drift *drift, const Subproblem *sub) {
+    drift->origin_f = sub->now.point.f;
+    drift->has_point = 0;
+    vector_copy(sub->nlp->n, sub->nlp->derivatives.gradient, drift->origin_slopes);
+}
+
+static double move_of(const Subproblem *sub, int j) {
+    return j < sub->nlp->problem->n ? sub->now.point.x[j] - sub->goal.origin[j] : 0;
+}
+
+static int has_gone(const Subproblem *sub, int j, double sizes) {
+    return fabs(move_of(sub, j)) > sizes * lengths_size(&sub->nlp->lengths, j, sub->goal.origin[j]);
+}
+
+static void mark_farthest(Drift *drift, const Subproblem *sub, double distance) {
+    for (int j = 0; j < sub->nlp->n; j++) drift->drifted[j] = has_gone(sub, j, sqrt(distance));
+}
+
+/* What a change of the objective is compared with: its value, unless it has gained less. */
+static double stake_of(const Drift *drift, const Subproblem *sub) {
+    return smaller(fabs(sub->now.point.f), drift->origin_f - sub->now.point.f);
+}
+
+/* The run has gained next to nothing over the last part of a long way, and yet something. */
+static int has_slid(Drift *drift, const Subproblem *sub, double least_gain) {
+    double distance = subproblem_distance(sub, sub->now.point.x);
+    int stage = measure_stage(distance) - 2;
+    if (stage < 1) return 0;
+    double gain = sub->history.lowest_within[stage] - sub->now.point.f;
+    if (!(gain < SLIGHT_GAIN * stake_of(drift, sub)) || gain <= least_gain) return 0;
+    mark_farthest(drift, sub, distance);
+    return 1;
+}
+
+/* Whether the marked variables can go as far again, at no cost to the rows and none above `rise`.
+ */
+static int may_go_on(const Drift *drift, Subproblem *sub, double rise) {
+    const Point *now = &sub->now.point;
+    int n = sub->nlp->n;
+    for (int j = 0; j < n; j++) sub->trial.x[j] = now->x[j] + drift->drifted[j] * move_of(sub, j);
+    return !vector_equal(n, sub->trial.x, now->x) && !subproblem_evaluate_trial(sub) &&
+           !vector_equal(n, sub->trial.x, now->x) && sub->trial.f - now->f <= rise &&
+           probe_trial_is_feasible(sub);
+}
+
+/* Whether the derivatives leave it open that variable j has no effect above `slight`. */
+static int looks_idle(const Challenge *c, int j, double slight) {
+    const Subproblem *sub = c->sub;
+    const Operator *hessian = &sub->newton.curvature.hessian;
+    double move = move_of(sub, j), slope = sub->nlp->derivatives.gradient[j];
+    if (c->face.held[j] || sub->now.gradient[j] != slope || fabs(slope * move) >= slight) return 0;
+    return (c->has_hessian && !hessian->add_product
+                ? fabs(sparse_diagonal(hessian->matrix, j)) * move * move
+                : c->stiffness[j]) < slight;
+}
+
+/* Variables that mattered have lost their effect: each alone, or those that went far together. */
+static int is_on_plateau(Drift *drift, const Challenge *c) {
+    Subproblem *sub = c->sub;
+    double slight = sqrt(sub->options->tol_optimality) * stake_of(drift, sub);
+    int any_ran_off = 0;
+    for (int j = 0; j < sub->nlp->n; j++) {
+        int has_mattered = fabs(drift->origin_slopes[j] * move_of(sub, j)) > slight;
+        drift->drifted[j] = has_mattered && has_gone(sub, j, MOVED) && looks_idle(c, j, slight);
+        any_ran_off |= has_mattered && has_gone(sub, j, RUN_OFF);
+    }
+    if (may_go_on(drift, sub, c->probe.least_gain)) return 1;
+    double distance = subproblem_distance(sub, sub->now.point.x);
+    if (!any_ran_off || distance <= RUN_OFF * RUN_OFF) return 0;
+    mark_farthest(drift, sub, distance);
+    return may_go_on(drift, sub, slight);
+}
+
+/* A plateau near the start, such as a hinge's, is the same wherever a run steps onto it. */
+static int was_visited(const Drift *drift, const Subproblem *sub, int is_slide) {
+    if (!drift->has_point || !drift->is_independent) return 0;
+    for (int j = 0; j < sub->nlp->n; j++)
+        if (drift->drifted[j] && (is_slide || has_gone(sub, j, RUN_OFF)) &&
+            fabs(sub->now.point.x[j] - drift->point[j]) > SAME_POINT * fabs(move_of(sub, j)))
+            return 0;
+    return 1;
+}
+
+static int doubt(Drift *drift, const Subproblem *sub) {
+    vector_copy(sub->nlp->n, sub->now.point.x, drift->point);
+    drift->is_independent = 0;
+    return drift->has_point = 1;
+}
+
+int drift_is_under_way(Drift *drift, const Subproblem *sub) {
+    return !drift->has_point && residuals_are_nearly_feasible(&sub->now.residuals) &&
+           has_slid(drift, sub, 0) && doubt(drift, sub);
+}
+
+int drift_is_doubtful(Drift *drift, Challenge *challenge) {
+    const Subproblem *sub = challenge->sub;
+    double f = sub->now.point.f, gained = drift->origin_f - f;
+    /* An objective that has vanished is as low as a sum of squares can be. */
+    if (fabs(f) <= larger(DBL_EPSILON * gained, sub->options->tol_optimality * smaller(1, gained)))
+        return 0;
+    int is_slide = has_slid(drift, sub, challenge->probe.least_gain);
+    return (is_slide || is_on_plateau(drift, challenge)) && !was_visited(drift, sub, is_slide) &&
+           doubt(drift, sub);
+}
