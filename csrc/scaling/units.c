@@ -48,6 +48,8 @@ static double row_size(const Subproblem *sub, int i) {
         if (nlp->lower[a->index[k]] < nlp->upper[a->index[k]])
             size = larger(fabs(a->value[k]) * sub->units.x[a->index[k]], size);
     double distance = smaller(fabs(c - nlp->row_lower[i]), fabs(c - nlp->row_upper[i]));
+    /* A row without slopes that is only off by rounding would outweigh all the others. */
+    if (size == 0 && distance <= sub->options->tol_feasibility) return 0;
     return larger(size, smaller(1, distance * VALUE_SHARE));
 }
 

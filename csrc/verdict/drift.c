@@ -49,15 +49,20 @@ static int has_slid(Drift *drift, const Subproblem *sub, double least_gain) {
     return 1;
 }
 
-/* Whether the marked variables can go as far again, at no cost to the rows and none above `rise`.
- */
-static int may_go_on(const Drift *drift, Subproblem *sub, double rise) {
+/* Whether the marked variables can go on by `share` of their way, at no cost to the rows and none
+ * above `rise`. */
+static int may_go_on(const Drift *drift, Subproblem *sub, double share, double rise) {
     const Point *now = &sub->now.point;
     int n = sub->nlp->n;
-    for (int j = 0; j < n; j++) sub->trial.x[j] = now->x[j] + drift->drifted[j] * move_of(sub, j);
+    for (int j = 0; j < n; j++)
+        sub->trial.x[j] = now->x[j] + drift->drifted[j] * share * move_of(sub, j);
     return !vector_equal(n, sub->trial.x, now->x) && !subproblem_evaluate_trial(sub) &&
            !vector_equal(n, sub->trial.x, now->x) && sub->trial.f - now->f <= rise &&
            probe_trial_is_feasible(sub);
+}
+
+static double slight_change(const Drift *drift, const Subproblem *sub) {
+    return sqrt(sub->options->tol_optimality) * stake_of(drift, sub);
 }
 
 /* Whether the derivatives leave it open that variable j has no effect above `slight`. */
@@ -74,27 +79,38 @@ static int looks_idle(const Challenge *c, int j, double slight) {
 /* Variables that mattered have lost their effect: each alone, or those that went far together. */
 static int is_on_plateau(Drift *drift, const Challenge *c) {
     Subproblem *sub = c->sub;
-    double slight = sqrt(sub->options->tol_optimality) * stake_of(drift, sub);
+    double slight = slight_change(drift, sub);
     int any_ran_off = 0;
     for (int j = 0; j < sub->nlp->n; j++) {
-        int has_mattered = fabs(drift->origin_slopes[j] * move_of(sub, j)) > slight;
-        drift->drifted[j] = has_mattered && has_gone(sub, j, MOVED) && looks_idle(c, j, slight);
-        any_ran_off |= has_mattered && has_gone(sub, j, RUN_OFF);
+        double before = fabs(drift->origin_slopes[j]);
+        int has_faded = before * fabs(move_of(sub, j)) > slight &&
+                        fabs(sub->nlp->derivatives.gradient[j]) < SLIGHT_GAIN * before;
+        drift->drifted[j] = has_faded && has_gone(sub, j, MOVED) && looks_idle(c, j, slight);
+        any_ran_off |= has_faded && has_gone(sub, j, RUN_OFF);
     }
-    if (may_go_on(drift, sub, c->probe.least_gain)) return 1;
+    /* One that could as well be back at its start is only redundant. */
+    if (may_go_on(drift, sub, 1, c->probe.least_gain))
+        return !may_go_on(drift, sub, -1, c->probe.least_gain) ||
+               sub->trial.f < sub->now.point.f - c->probe.least_gain;
     double distance = subproblem_distance(sub, sub->now.point.x);
     if (!any_ran_off || distance <= RUN_OFF * RUN_OFF) return 0;
     mark_farthest(drift, sub, distance);
-    return may_go_on(drift, sub, slight);
+    return may_go_on(drift, sub, 1, slight);
 }
 
-/* A plateau near the start, such as a hinge's, is the same wherever a run steps onto it. */
-static int was_visited(const Drift *drift, const Subproblem *sub, int is_slide) {
-    if (!drift->has_point || !drift->is_independent) return 0;
+static int was_visited(const Drift *drift, const Subproblem *sub) {
     for (int j = 0; j < sub->nlp->n; j++)
-        if (drift->drifted[j] && (is_slide || has_gone(sub, j, RUN_OFF)) &&
+        if (drift->drifted[j] &&
             fabs(sub->now.point.x[j] - drift->point[j]) > SAME_POINT * fabs(move_of(sub, j)))
             return 0;
+    return 1;
+}
+
+/* A hinge's plateau begins abruptly, so a run stops near its edge. An asymptote's has none. */
+static int is_near_edge(const Drift *drift, Subproblem *sub) {
+    for (int j = 0; j < sub->nlp->n; j++)
+        if (drift->drifted[j] && has_gone(sub, j, 1))
+            return !may_go_on(drift, sub, -0.5, slight_change(drift, sub));
     return 1;
 }
 
@@ -110,12 +126,17 @@ int drift_is_under_way(Drift *drift, const Subproblem *sub) {
 }
 
 int drift_is_doubtful(Drift *drift, Challenge *challenge) {
-    const Subproblem *sub = challenge->sub;
+    Subproblem *sub = challenge->sub;
     double f = sub->now.point.f, gained = drift->origin_f - f;
     /* An objective that has vanished is as low as a sum of squares can be. */
     if (fabs(f) <= larger(DBL_EPSILON * gained, sub->options->tol_optimality * smaller(1, gained)))
         return 0;
     int is_slide = has_slid(drift, sub, challenge->probe.least_gain);
-    return (is_slide || is_on_plateau(drift, challenge)) && !was_visited(drift, sub, is_slide) &&
-           doubt(drift, sub);
+    if (!is_slide && !is_on_plateau(drift, challenge)) return 0;
+    if (!drift->has_point || !drift->is_independent) return doubt(drift, sub);
+    /* Rounding can end two slides at one place, but puts no wall beyond it. */
+    int is_settled =
+        is_slide ? was_visited(drift, sub) && !may_go_on(drift, sub, 1, challenge->probe.least_gain)
+                 : is_near_edge(drift, sub);
+    return !is_settled && doubt(drift, sub);
 }

@@ -95,8 +95,10 @@ int measure_stage(double distance) {
     return distance <= 1 ? 0 : (int)smaller(ceil(log2(distance) / 2), STAGES - 1);
 }
 
+/* An interior point is higher by its gap, which it loses without going any further. */
 static void note_stage(Subproblem *sub) {
-    double f = sub->now.point.f, *lowest = sub->history.lowest_within;
+    double f = sub->now.point.f - VIOLATION_PRICE * sub->now.residuals.gap,
+           *lowest = sub->history.lowest_within;
     if (!residuals_are_nearly_feasible(&sub->now.residuals)) return;
     for (int k = measure_stage(subproblem_distance(sub, sub->now.point.x));
          k < STAGES && f < lowest[k]; k++)

@@ -67,13 +67,21 @@ static int ray_is_open(Subproblem *sub, const double *ray) {
            fabs(sub->trial.x[leader] - x[leader]) > fabs(ray[leader]) / sqrt(DBL_EPSILON);
 }
 
-int unboundedness_is_past_threshold(const Subproblem *sub, const Point *point) {
-    const Nlp *nlp = sub->nlp;
-    double farthest =
-        larger(HUGE_VARIABLE, vector_max_norm(nlp->n, sub->goal.origin) / DBL_EPSILON);
-    for (int j = 0; j < nlp->n; j++)
-        if (fabs(point->x[j]) > farthest * larger(1, nlp->lengths.usual[j])) return 1;
+/* The size beyond which variable j has left for infinity. */
+static double farthest(const Subproblem *sub, int j, double start_size) {
+    return larger(HUGE_VARIABLE, start_size / DBL_EPSILON) * larger(1, sub->nlp->lengths.usual[j]);
+}
+
+/* Whether a variable is that far out, among those that `ray` moves unless it is NULL. */
+static int is_past_threshold(const Subproblem *sub, const Point *point, const double *ray) {
+    double start_size = vector_max_norm(sub->nlp->n, sub->goal.origin);
+    for (int j = 0; j < sub->nlp->n; j++)
+        if ((!ray || ray[j] != 0) && fabs(point->x[j]) > farthest(sub, j, start_size)) return 1;
     return point->f < sub->options->f_unbounded;
+}
+
+int unboundedness_is_past_threshold(const Subproblem *sub, const Point *point) {
+    return is_past_threshold(sub, point, NULL);
 }
 
 /* The objective at the last points of the ray, each RAY_GROWTH times as far as the one before. */
@@ -114,7 +122,9 @@ static int falls_on_with_fewer(const Path *path, double *ray) {
     Descent descent = {now->f, NAN, 0};
     for (int j = 0; j < nlp->n; j++)
         if (-nlp->derivatives.gradient[j] * ray[j] <= CANCELLATION * gained) ray[j] = 0;
-    if (!subproblem_has_derivatives(sub) || !falls_on(path, ray)) return 0;
+    if (!subproblem_has_derivatives(sub) || !is_past_threshold(sub, now, ray) ||
+        !falls_on(path, ray))
+        return 0;
     for (double factor = RAY_GROWTH; factor <= RAY_GROWTH * RAY_GROWTH; factor *= RAY_GROWTH) {
         for (int j = 0; j < nlp->n; j++)
             sub->trial.x[j] = now->x[j] + (is_past_f_unbounded(sub) ? 1 : factor - 1) * ray[j];
@@ -131,7 +141,7 @@ static int falls_on_with_fewer(const Path *path, double *ray) {
 static double distance_along(const Path *path, int j) {
     const Subproblem *sub = path->sub;
     return fabs(sub->now.point.x[j] - path->origin[j]) /
-           larger(sub->units.x[j], fabs(path->origin[j]));
+           larger(lengths_reach(&sub->nlp->lengths, j, path->origin[j]), DBL_MIN);
 }
 
 static double distance_from_origin(const Path *path) {
