@@ -38,11 +38,12 @@ static Next pass_horizon(Outer *outer, Run *run) {
     return run_unless_halted(outer, run, NEXT_SUBPROBLEM);
 }
 
-/* Whether going far has met the rows no better than one can nearby, or only by its rounding. The
- * iterate is where the search for a foothold has failed. */
-static int is_astray(const Subproblem *sub, const Snapshot *far) {
-    return far->residuals.verdict >= VERDICT_FEASIBLE ||
-           far->residuals.infeasibility > sub->now.residuals.infeasibility / TOLERANCE_MARGIN;
+/* The iterate is where the search for a foothold has failed. Returns whether going far has met the
+ * rows no better, or only by its rounding. A curved row may well be met far off and not nearby. */
+static int is_astray(Subproblem *sub, const Snapshot *far) {
+    return (far->residuals.verdict >= VERDICT_FEASIBLE ||
+            far->residuals.infeasibility > sub->now.residuals.infeasibility / TOLERANCE_MARGIN) &&
+           unboundedness_missed_rows_are_linear(sub, &far->point);
 }
 
 /* `is_lost` says that the subproblem cannot go on as it is. */

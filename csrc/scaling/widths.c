@@ -6,6 +6,8 @@
 static const double FAR_FROM_ZERO = 1e5;
 /* The longest and the shortest chord, as shares of the value, and the factor between two. */
 static const double LONGEST_CHORD = 1e-4, SHORTEST_CHORD = 1e-13, SHRINKING = 4;
+/* A feature is at least this share as deep as the fall over this share of the value. */
+static const double FAR_CHORD = 0.1;
 /* Slopes may miss what a line or a parabola would give by this share. */
 static const double LEEWAY = 0.2;
 /* A feature is this many times as wide as the longest chord that sees a parabola. */
@@ -29,24 +31,36 @@ static int is_near(double value, double expected) {
     return fabs(value - expected) <= LEEWAY * fabs(expected);
 }
 
+/* Whether the objective falls far more over a long way than it varies within the feature. */
+static int is_ripple(Subproblem *sub, int j, double depth) {
+    double far = FAR_CHORD * fabs(sub->now.point.x[j]);
+    return slope_of_chord(sub, j, far) * far < -depth / FAR_CHORD ||
+           slope_of_chord(sub, j, -far) * far > depth / FAR_CHORD;
+}
+
 static double width_of(Subproblem *sub, int j) {
     const Nlp *nlp = sub->nlp;
     double x = sub->now.point.x[j], right = nlp->upper[j] - x, left = x - nlp->lower[j];
-    double longest =
+    double chord =
         copysign(smaller(LONGEST_CHORD * fabs(x), larger(left, right)), right >= left ? 1 : -1);
-    double slope = slope_of_chord(sub, j, longest), change = NAN, chord = longest;
+    double slope = slope_of_chord(sub, j, chord), change = NAN, width = HUGE_VAL;
     if (is_near(slope, nlp->derivatives.gradient[j])) return HUGE_VAL;
     /* Noise can pass for a parabola once. */
     for (int k = 1, streak = 0; fabs(chord /= SHRINKING) > SHORTEST_CHORD * fabs(x); k++) {
         double next = slope_of_chord(sub, j, chord);
         streak = change != 0 && is_near(SHRINKING * (slope - next), change) ? streak + 1 : 0;
-        if (streak == 2)
-            return k > streak + 1 ? WIDTH_PER_CHORD * fabs(chord) * pow(SHRINKING, streak + 1)
-                                  : HUGE_VAL;
         change = slope - next;
         slope = next;
+        if (streak < 2) continue;
+        if (k > streak + 1) width = WIDTH_PER_CHORD * fabs(chord) * pow(SHRINKING, streak + 1);
+        break;
     }
-    return HUGE_VAL;
+    if (width == HUGE_VAL) return width;
+    double depth =
+        larger(fabs(slope_of_chord(sub, j, copysign(width, chord))),
+               fabs(slope_of_chord(sub, j, copysign(width / SHRINKING, chord))) / SHRINKING) *
+        width;
+    return is_ripple(sub, j, depth) ? HUGE_VAL : width;
 }
 
 int widths_measure(Subproblem *sub) {

@@ -1,6 +1,7 @@
 #include "verdict/drift.h"
 
 #include "verdict/measure.h"
+#include "verdict/unboundedness.h"
 
 /* The last two stages of a slide gain less than this share of what is at stake. */
 static const double SLIGHT_GAIN = 3e-2;
@@ -114,6 +115,18 @@ static int is_near_edge(const Drift *drift, Subproblem *sub) {
     return 1;
 }
 
+/* Whether a limit lies ahead of each marked variable, so that the way does not lead to infinity. */
+static int is_fenced(const Drift *drift, Subproblem *sub) {
+    const Nlp *nlp = sub->nlp;
+    double *way = sub->trial.x;
+    int is_open = 0;
+    for (int j = 0; j < nlp->n; j++) {
+        way[j] = drift->drifted[j] * move_of(sub, j);
+        is_open |= way[j] != 0 && isinf(way[j] > 0 ? nlp->upper[j] : nlp->lower[j]);
+    }
+    return !is_open || nlp->project || unboundedness_row_lies_ahead(sub, way);
+}
+
 static int doubt(Drift *drift, const Subproblem *sub) {
     vector_copy(sub->nlp->n, sub->now.point.x, drift->point);
     drift->is_independent = 0;
@@ -138,5 +151,5 @@ int drift_is_doubtful(Drift *drift, Challenge *challenge) {
     int is_settled =
         is_slide ? was_visited(drift, sub) && !may_go_on(drift, sub, 1, challenge->probe.least_gain)
                  : is_near_edge(drift, sub);
-    return !is_settled && doubt(drift, sub);
+    return !is_settled && !is_fenced(drift, sub) && doubt(drift, sub);
 }

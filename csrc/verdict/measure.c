@@ -15,6 +15,8 @@ static const double SLIGHT_INFEASIBILITY = 0.1;
  */
 static const double DIVERGENT_PULL = 10, DIVERGENT_GROWTH = 3;
 enum { DIVERGENCE_DECADES = 3, FIRST_DECADE = 2 };
+/* Up to this stage of the way, a miss that rounding excuses is not due to the way. */
+enum { ORDINARY_STAGES = 10 };
 
 double measure_allowed_gap(const Subproblem *sub, int count) {
     double scale = larger(objective_aim(sub), objective_size(sub->nlp, &sub->now.point));
@@ -113,7 +115,10 @@ static void keep_if_best(Subproblem *sub) {
         (!sub->lowest.filled || now->point.f <= sub->lowest.point.f))
         snapshot_store(sub, &sub->lowest);
     if (!sub->history.has_foothold && now->residuals.verdict >= VERDICT_FEASIBLE)
-        sub->history.has_foothold = !subproblem_is_past_horizon(sub);
+        sub->history.has_foothold =
+            !subproblem_is_past_horizon(sub) &&
+            (now->residuals.violation <= sub->options->tol_feasibility ||
+             measure_stage(subproblem_distance(sub, now->point.x)) < ORDINARY_STAGES);
     keep_if_furthest(sub);
     note_stage(sub);
 }

@@ -25,8 +25,7 @@ typedef struct {
     double origin_f;
 } Path;
 
-/* Whether a row's tangent meets its limit somewhere along the ray. */
-static int row_lies_ahead(const Subproblem *sub, const double *ray) {
+int unboundedness_row_lies_ahead(const Subproblem *sub, const double *ray) {
     const Nlp *nlp = sub->nlp;
     const Sparse *a = &nlp->derivatives.jacobian.matrix;
     for (int i = 0; i < nlp->m; i++) {
@@ -49,7 +48,7 @@ static int bound_lies_ahead(const Subproblem *sub, const double *ray) {
 }
 
 static int is_clear_ahead(const Subproblem *sub, const double *ray) {
-    return !row_lies_ahead(sub, ray) && !(sub->nlp->m && bound_lies_ahead(sub, ray));
+    return !unboundedness_row_lies_ahead(sub, ray) && !(sub->nlp->m && bound_lies_ahead(sub, ray));
 }
 
 /* Whether Omega lets the variable that gains most go on along the ray without end. */
@@ -193,6 +192,20 @@ int unboundedness_find_foothold(Challenge *challenge) {
     if (!measure_iterate(sub, DERIVE_Z)) restoration_restore(&challenge->probe);
     sub->best.filled |= had_best; /* it is intact, if the run was halted before another came */
     return sub->history.has_foothold = sub->lowest.filled;
+}
+
+int unboundedness_missed_rows_are_linear(Subproblem *sub, const Point *far) {
+    const Nlp *nlp = sub->nlp;
+    const Sparse *a = &nlp->derivatives.jacobian.matrix;
+    const Point *now = &sub->now.point;
+    double *way = sub->trial.x;
+    for (int j = 0; j < nlp->n; j++) way[j] = far->x[j] - now->x[j];
+    for (int i = 0; i < nlp->m; i++)
+        if (nlp_row_violation(nlp, i, now->c[i]) != 0 &&
+            fabs(far->c[i] - now->c[i] - sparse_row_dot(a, i, way)) >
+                STEEP_SHARE * sparse_row_magnitude(a, i, way))
+            return 0;
+    return 1;
 }
 
 RayOutcome unboundedness_follow_ray(Challenge *challenge, double origin_f) {

@@ -183,3 +183,32 @@ def test_a_peak_on_a_clock_needs_no_derivatives(clock, width):
 def test_a_start_at_which_nothing_has_an_effect_is_left(autodiff):
     result = cal.minimize(lambda x: 4 + (x[0] / 3e16 + 1) ** 2, [0.0], autodiff=autodiff)
     assert result.success and result.x[0] == pytest.approx(-3e16, rel=1e-3)
+
+
+@pytest.mark.parametrize("radius", [1e6, 1e7])
+def test_a_curved_row_that_is_met_only_far_off_is_not_infeasible(radius):
+    circle = NonlinearConstraint(lambda x: x @ x, radius**2, radius**2)
+    result = cal.minimize(np.sum, [0, 0], constraints=circle)
+    assert result.success, result.message
+    assert_allclose(result.x, -radius / np.sqrt(2), rtol=1e-6)
+
+
+@pytest.mark.parametrize(("height", "frequency"), [(1e-6, 10), (1e-6, 3)])
+def test_a_ripple_is_no_feature_of_a_large_variable(height, frequency):
+    def rippled(x):
+        return (
+            np.sum((x / 1e6 - [2, 3]) ** 2)
+            + 1
+            + height * np.sin(frequency * x[0]) * np.cos(frequency * x[1])
+        )
+
+    assert cal.minimize(rippled, [1e6, 1e6], maxfev=5000).fun < 1.001
+
+
+@pytest.mark.parametrize(
+    "limit", [{"bounds": [(0, 50), (-5, 5)]}, {"constraints": LinearConstraint([1, 1], ub=500)}]
+)
+def test_saturation_short_of_a_limit_is_a_success(limit):
+    result = cal.minimize(lambda x: (x[1] - 1) ** 2 - np.tanh(x[0]), [0, 0], **limit)
+    assert result.success, result.message
+    assert result.fun == pytest.approx(-1, abs=1e-8)
