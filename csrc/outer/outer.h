@@ -48,8 +48,6 @@ typedef struct {
     double *row_violation, *row_product; /* m: at the last outer iterate, for rho_per_row */
     double *origin, *previous;           /* n: x at the start, and before the last subproblem */
 
-    double origin_f;
-
     int iteration;
     long shown_iterations; /* inner ones, at the last report */
     double logged_at;      /* the seconds of the last row */

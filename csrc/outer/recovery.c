@@ -57,8 +57,7 @@ static Next follow_ray(Outer *outer, Run *run, int is_lost) {
     if (!has_foothold && !is_lost && !sub->watch->halted && is_astray(sub, far))
         return run_end(run, REASON_ASTRAY);
     return_to(sub, far);
-    if (has_foothold && !sub->watch->halted)
-        ray = unboundedness_follow_ray(challenge, outer->origin_f);
+    if (has_foothold && !sub->watch->halted) ray = unboundedness_follow_ray(challenge);
     if (sub->watch->halted) return run_end(run, outer_halt_reason(outer));
     if (ray == RAY_ENDLESS) {
         snapshot_store(sub, &sub->best);
@@ -87,7 +86,7 @@ Next run_look_ahead(Outer *outer, Run *run) {
                   now->residuals.infeasibility > sub->goal.runaway ||
                   now->point.f < sub->goal.deepest ||
                   (!is_feasible && unboundedness_is_past_threshold(sub, &now->point));
-    if (is_lost || now->point.f < outer->origin_f) return follow_ray(outer, run, is_lost);
+    if (is_lost || now->point.f < sub->goal.origin_f) return follow_ray(outer, run, is_lost);
     /* The rows have led it there, and not the objective. */
     sub->history.has_foothold |= is_feasible;
     return pass_horizon(outer, run);

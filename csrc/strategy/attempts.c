@@ -231,7 +231,7 @@ static void try_to_improve(Solve *s, RunId run) {
 static void keep_progress(Outer *outer) {
     Subproblem *sub = &outer->sub;
     double f = sub->best.point.f;
-    if (f - sub->priced_f > fabs(outer->origin_f - f))
+    if (f - sub->priced_f > fabs(sub->goal.origin_f - f))
         snapshot_copy(sub->nlp, &sub->furthest, &sub->best);
 }
 

@@ -121,7 +121,7 @@ Eval start_begin(Outer *outer, const Start *start) {
         if (subproblem_restore_derivatives(sub)) return EVAL_HALTED;
     }
     vector_copy(nlp->n, sub->now.point.x, outer->origin);
-    outer->origin_f = sub->now.point.f;
+    sub->goal.origin_f = sub->now.point.f;
     outer->judge.undecided_key = 0;
     drift_begin(&outer->judge.drift, sub);
     vector_fill(STAGES, HUGE_VAL, sub->history.lowest_within);

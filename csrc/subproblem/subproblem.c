@@ -136,6 +136,16 @@ double subproblem_distance(const Subproblem *sub, const double *x) {
     return distance;
 }
 
+/* Variables go far in many a sound problem, so the objective has to have fallen far too. Only a
+ * logarithm gets by until the start is lost in the rounding. */
+int subproblem_is_past_horizon(const Subproblem *sub) {
+    static const double FAR_FALL = 1e3;
+    double from = sub->goal.origin_f, distance = subproblem_distance(sub, sub->now.point.x);
+    return distance > sub->goal.horizon &&
+           (from - sub->now.point.f > FAR_FALL * (fabs(from) + sub->units.f) ||
+            distance * DBL_EPSILON > 1);
+}
+
 int subproblem_ran_off(const Subproblem *sub, double value) {
     return value < sub->goal.deepest || sub->now.residuals.infeasibility > sub->goal.runaway ||
            subproblem_is_past_horizon(sub);

@@ -46,7 +46,8 @@ typedef struct {
     double runaway;       /* a scaled infeasibility that shows rho to be too small */
     double deepest;       /* a value below which the subproblem looks unbounded */
     const double *origin; /* n: where the solve began */
-    double horizon;       /* a distance from there, beyond which the outer loop has to look ahead */
+    double origin_f;
+    double horizon; /* a distance from there, beyond which the outer loop has to look ahead */
 } InnerGoal;
 
 /* Hessians and Newton systems, which wait for subproblem_require_newton. */
@@ -161,10 +162,7 @@ int subproblem_magical_step(Subproblem *sub, double *value);
 /* How far x lies from the origin, over the variables' reach there, on the sides with no bound. */
 double subproblem_distance(const Subproblem *sub, const double *x);
 
-static inline int subproblem_is_past_horizon(const Subproblem *sub) {
-    return subproblem_distance(sub, sub->now.point.x) > sub->goal.horizon;
-}
-
+int subproblem_is_past_horizon(const Subproblem *sub);
 /* Whether the subproblem looks unbounded, where `value` is its objective at the current point. */
 int subproblem_ran_off(const Subproblem *sub, double value);
 /* The scaled distance from the shifts to y, over rho: max(|h|, |V|) in step 4 of Mantegazini

@@ -17,7 +17,6 @@ void drift_create(Drift *drift, Pool *pool, const Nlp *nlp) {
 }
 
 void drift_begin(Drift *drift, const Subproblem *sub) {
-    drift->origin_f = sub->now.point.f;
     drift->has_point = 0;
     vector_copy(sub->nlp->n, sub->nlp->derivatives.gradient, drift->origin_slopes);
 }
@@ -35,8 +34,8 @@ static void mark_farthest(Drift *drift, const Subproblem *sub, double distance) 
 }
 
 /* What a change of the objective is compared with: its value, unless it has gained less. */
-static double stake_of(const Drift *drift, const Subproblem *sub) {
-    return smaller(fabs(sub->now.point.f), drift->origin_f - sub->now.point.f);
+static double stake_of(const Subproblem *sub) {
+    return smaller(fabs(sub->now.point.f), sub->goal.origin_f - sub->now.point.f);
 }
 
 /* The run has gained next to nothing over the last part of a long way, and yet something. */
@@ -45,7 +44,7 @@ static int has_slid(Drift *drift, const Subproblem *sub, double least_gain) {
     int stage = measure_stage(distance) - 2;
     if (stage < 1) return 0;
     double gain = sub->history.lowest_within[stage] - sub->now.point.f;
-    if (!(gain < SLIGHT_GAIN * stake_of(drift, sub)) || gain <= least_gain) return 0;
+    if (!(gain < SLIGHT_GAIN * stake_of(sub)) || gain <= least_gain) return 0;
     mark_farthest(drift, sub, distance);
     return 1;
 }
@@ -62,8 +61,8 @@ static int may_go_on(const Drift *drift, Subproblem *sub, double share, double r
            probe_trial_is_feasible(sub);
 }
 
-static double slight_change(const Drift *drift, const Subproblem *sub) {
-    return sqrt(sub->options->tol_optimality) * stake_of(drift, sub);
+static double slight_change(const Subproblem *sub) {
+    return sqrt(sub->options->tol_optimality) * stake_of(sub);
 }
 
 /* Whether the derivatives leave it open that variable j has no effect above `slight`. */
@@ -80,7 +79,7 @@ static int looks_idle(const Challenge *c, int j, double slight) {
 /* Variables that mattered have lost their effect: each alone, or those that went far together. */
 static int is_on_plateau(Drift *drift, const Challenge *c) {
     Subproblem *sub = c->sub;
-    double slight = slight_change(drift, sub);
+    double slight = slight_change(sub);
     int any_ran_off = 0;
     for (int j = 0; j < sub->nlp->n; j++) {
         double before = fabs(drift->origin_slopes[j]);
@@ -111,7 +110,7 @@ static int was_visited(const Drift *drift, const Subproblem *sub) {
 static int is_near_edge(const Drift *drift, Subproblem *sub) {
     for (int j = 0; j < sub->nlp->n; j++)
         if (drift->drifted[j] && has_gone(sub, j, 1))
-            return !may_go_on(drift, sub, -0.5, slight_change(drift, sub));
+            return !may_go_on(drift, sub, -0.5, slight_change(sub));
     return 1;
 }
 
@@ -140,7 +139,7 @@ int drift_is_under_way(Drift *drift, const Subproblem *sub) {
 
 int drift_is_doubtful(Drift *drift, Challenge *challenge) {
     Subproblem *sub = challenge->sub;
-    double f = sub->now.point.f, gained = drift->origin_f - f;
+    double f = sub->now.point.f, gained = sub->goal.origin_f - f;
     /* An objective that has vanished is as low as a sum of squares can be. */
     if (fabs(f) <= larger(DBL_EPSILON * gained, sub->options->tol_optimality * smaller(1, gained)))
         return 0;

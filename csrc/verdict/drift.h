@@ -6,7 +6,6 @@
 #include "verdict/challenge.h"
 
 typedef struct {
-    double origin_f;
     double *origin_slopes;  /* n: of the objective */
     unsigned char *drifted; /* n: it ran off, or lost its effect, on the way to `point` */
     double *point;          /* n: the last that was doubted */

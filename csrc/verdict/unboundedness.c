@@ -208,8 +208,9 @@ int unboundedness_missed_rows_are_linear(Subproblem *sub, const Point *far) {
     return 1;
 }
 
-RayOutcome unboundedness_follow_ray(Challenge *challenge, double origin_f) {
+RayOutcome unboundedness_follow_ray(Challenge *challenge) {
     Subproblem *sub = challenge->sub;
+    double origin_f = sub->goal.origin_f;
     const Path *path = &(Path){sub, sub->goal.origin, origin_f};
     const Point *now = &sub->now.point;
     RayOutcome outcome = RAY_LOST;

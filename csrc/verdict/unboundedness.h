@@ -27,6 +27,6 @@ int unboundedness_find_foothold(Challenge *challenge);
 int unboundedness_missed_rows_are_linear(Subproblem *sub, const Point *far);
 /* Follows the ray from the origin through the iterate, returning to the rows after each step, for
  * as long as the objective falls. Unless the run is halted, the iterate stays measured. */
-RayOutcome unboundedness_follow_ray(Challenge *challenge, double origin_f);
+RayOutcome unboundedness_follow_ray(Challenge *challenge);
 
 #endif
