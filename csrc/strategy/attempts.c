@@ -81,7 +81,8 @@ static int has(void *context, Need need) {
     case NEEDS_SQP_PROGRESS:
         return sqp_has_progressed(s);
     case NEEDS_FEASIBLE:
-        return residuals_are_nearly_feasible(&sub->best.residuals);
+        return residuals_are_nearly_feasible(&sub->best.residuals) &&
+               (s->standing.reason == REASON_CRAWLED || outer->inner.solver->on_boundary);
     case NEEDS_FITTED_UNITS:
         return s->was_fitted;
     case NEEDS_CHOICE:

@@ -21,7 +21,7 @@ typedef enum {
     NEEDS_EQUATIONS,    /* the equalities alone decide the problem */
     NEEDS_SECANTS,      /* a dense quasi-Newton matrix, for which SQP takes the fewest calls */
     NEEDS_SQP_PROGRESS, /* the last run was of SQP, and has not lost its way */
-    NEEDS_FEASIBLE,     /* the best point is nearly so */
+    NEEDS_FEASIBLE,     /* the best point is nearly so, and the last run crawled or was interior */
     NEEDS_FITTED_UNITS, /* of the variables */
     NEEDS_CHOICE,       /* between GENCAN and the barrier solver */
     NEEDS_ROWS,

@@ -53,12 +53,15 @@ static void a_solve_begins_with_the_first_short_cut_that_it_has(void) {
 static void each_reason_gets_its_own_remedy_first(void) {
     unsigned used = BIT(RUN_COLD_START),
              needs = EVERY_NEED & ~(BIT(NEEDS_SECANTS) | BIT(NEEDS_SQP_PROGRESS));
+    CHECK(next(REASON_FLAT, used, 1, needs) == RUN_SHORT_STEPS);
+    CHECK(next(REASON_ASTRAY, used, 1, needs) == RUN_LEAST_VIOLATION);
+    needs &= ~BIT(NEEDS_FLAT_GROUND);
     CHECK(next(REASON_REFUTED, used, 1, needs) == RUN_LOWER_POINT);
     CHECK(next(REASON_FEASIBLE, used, 1, needs) == RUN_FEASIBLE_POINT);
     CHECK(next(REASON_JAMMED, used, 1, needs) == RUN_SOFT_ROWS);
     CHECK(next(REASON_CRAWLED, used, 1, needs) == RUN_PATIENCE);
     CHECK(next(REASON_KINK, used, 1, needs) == RUN_NO_HESSIANS);
-    CHECK(next(REASON_NO_STEP, used, 1, needs) == RUN_OWN_UNITS);
+    CHECK(next(REASON_ROWS_UNMET, used, 1, needs) == RUN_OWN_UNITS);
 }
 
 static void a_spent_budget_leaves_the_search_for_a_verdict(void) {
