@@ -1,6 +1,7 @@
 #include "verdict/excuse.h"
 
 #include "verdict/stopping.h"
+#include "verdict/unboundedness.h"
 
 /* The other point lies this share of the variables' sizes away, and may excuse this share of a
  * miss. */
@@ -16,11 +17,29 @@ static Eval move_nearby(Subproblem *sub, double side) {
     return code ? code : subproblem_move(sub, NULL);
 }
 
+/* A run that has gone far can have made a curved row's terms large by itself. Then only the row's
+ * limit, if it has one other than zero, says what is small. */
+static int owes_excuse_to_the_way(const Subproblem *sub, const Point *point) {
+    const Nlp *nlp = sub->nlp;
+    if (subproblem_distance(sub, point->x) <= FIRST_HORIZON) return 0;
+    for (int i = 0; i < nlp->problem->m; i++) {
+        double miss = nlp_row_violation(nlp, i, point->c[i]),
+               limit = fabs(clamp(point->c[i], nlp->row_lower[i], nlp->row_upper[i]));
+        double rounding =
+            ROUNDING * sparse_row_magnitude(&nlp->derivatives.jacobian.matrix, i, point->x);
+        if (limit > 0 && fabs(miss) > sub->options->tol_feasibility * larger(1, limit) &&
+            fabs(miss) <= rounding && !problem_block_of_row(nlp->problem, i)->function.linear)
+            return 1;
+    }
+    return 0;
+}
+
 int excuse_holds_nearby(Challenge *challenge, const Snapshot *claimed) {
     Subproblem *sub = challenge->sub;
     Nlp *nlp = sub->nlp;
     double tolerance = sub->options->tol_feasibility;
     if (claimed->residuals.violation <= tolerance || challenge_require(challenge)) return 1;
+    if (owes_excuse_to_the_way(sub, &claimed->point)) return 0;
     if (move_nearby(sub, 1) && move_nearby(sub, -1)) return 1;
     int m = nlp->problem->m, holds = 1;
     double *noise = challenge->probe.change;
