@@ -90,12 +90,12 @@ static void explain_stall(const Outer *outer, const cal_result *result, char *me
     const Subproblem *sub = &outer->sub;
     /* A driver may give up after runs that have all succeeded. */
     int is_stall = reason_info(outer->ending)->status == STATUS_STALLED;
-    if (outer->ending == REASON_KINK && outer->kink >= 0) {
+    if (outer->ending == REASON_KINK && outer->sub.kink >= 0) {
         message_set(message,
                     "Stalled at what looks like a kink in %s, as abs, min and max make. The point "
                     "may be a minimum, but no gradient can show that: write the problem smoothly, "
                     "or name method \"Nelder-Mead\".",
-                    sub->nlp->problem->blocks[outer->kink].name);
+                    sub->nlp->problem->blocks[outer->sub.kink].name);
         return;
     }
     message_set(message, "Stalled: %s, at violation %.2g and optimality %.2g.",

@@ -11,6 +11,17 @@ const RunRecord *solver_records(const cal_solver *solver, size_t *count) {
     return solver->outer.records.data;
 }
 
+long solver_revisit(cal_solver *solver, const double *x) {
+    Gate *gate = &solver->nlp.gate;
+    Buffer *records = &solver->outer.records;
+    long before = gate->evaluations;
+    if (solver->outer.sub.best.filled || is_limit(watch_status_or(&solver->watch, STATUS_SOLVED)))
+        gate_revisit(gate, x);
+    if (records->used)
+        ((RunRecord *)records->data)[records->used - 1].evaluations += gate->evaluations - before;
+    return gate->evaluations;
+}
+
 int solver_has_to_stop(cal_solver *solver) {
     return watch_glance(&solver->watch);
 }

@@ -11,6 +11,9 @@
 void solver_set_offers(cal_solver *solver, Offers offers);
 /* The runs of the last solve, which last as long as its result. */
 const RunRecord *solver_records(const cal_solver *solver, size_t *count);
+/* After a solve that has returned x: calls each function there, unless its last call was. Returns
+ * the evaluations of the objective, with that one. */
+long solver_revisit(cal_solver *solver, const double *x);
 /* For a callback that makes many calls of its own: whether it should give up, with CAL_ABORT. */
 int solver_has_to_stop(cal_solver *solver);
 /* Sets *matrix to the Jacobian of the rows at x, or with `wants_hessian` to the lower triangle of

@@ -174,8 +174,11 @@ static void describe(cal_solver *solver, cal_result *result) {
     result->evaluations = nlp->gate.evaluations;
     result->gradient_evaluations = nlp->gate.gradient_evaluations;
     result->hessian_evaluations = nlp->gate.hessian_evaluations;
-    result->reduced_accuracy = solved && (best->residuals.verdict < VERDICT_STATIONARY ||
-                                          result->violation > solver->options.tol_feasibility);
+    result->reduced_accuracy =
+        solved &&
+        (best->residuals.verdict < VERDICT_STATIONARY ||
+         result->violation > solver->options.tol_feasibility ||
+         (nlp->differences.is_noisy && result->optimality > solver->options.tol_optimality));
     result->multipliers_diverge = solved && outer->findings.multipliers_diverge;
     result->min_eigenvalue = solved ? outer->findings.min_eigenvalue : NAN;
     result->second_order = solved ? outer->findings.second_order : -1;

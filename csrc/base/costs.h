@@ -17,6 +17,10 @@ enum {
     MAX_FACTOR_ENTRIES = 500000000,
     /* A dense quasi-Newton matrix may have so many entries. Beyond that it has limited memory. */
     MAX_SECANT_ENTRIES = 250 * 250,
+    /* Beside so few rows, the model of a limited memory is minimized in a few passes over it. */
+    FEW_ROWS = 10,
+    /* Partitioned secants may have so many in all. */
+    MAX_ELEMENT_ENTRIES = 1000000,
     /* Conjugate gradients take about so many products with a Hessian for a step. One that fewer
        would multiply out becomes a matrix. */
     PRODUCTS_PER_STEP = 100,
@@ -28,6 +32,14 @@ enum {
     CAREFUL_HESSIAN_CALLS = 800,
     /* The most entries that the dense columns of a Hessian from differences may have. */
     MAX_DIFFERENCED_ENTRIES = 4000000,
+
+    /* The values of the objective at its points may take so many doubles, and so may those of the
+       rows. Each point takes the second on top. */
+    MEMO_DOUBLES = 1000000,
+    MEMO_SLOT_DOUBLES = 8,
+    /* The pattern of a Jacobian is used if it divides the calls of the rows by this. Each of their
+       points takes a call of the objective too. */
+    GROUPING_GAIN = 8,
 
     /* Model steps screen the rows from this many for each variable, and this many in all. */
     SCREENED_ROWS_PER_VARIABLE = 4,

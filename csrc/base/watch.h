@@ -7,10 +7,13 @@
 #include "base/message.h"
 #include "base/platform.h"
 
-/* What a host may allow a solve that fails, beyond cal.h. */
+/* What a host may tell a solve, or allow one that fails, beyond cal.h. */
 typedef struct {
-    int may_drop_hessians; /* they are the host's own work, and not the user's */
-    int may_tie;           /* the host's derivatives take either side of a branch that is tied */
+    int gradient_comes_with_value; /* of the objective, from one call */
+    int calls_per_gradient;        /* of the objective, which the host makes itself */
+    int revisits;                  /* it keeps one call within maxfev for solver_revisit */
+    int may_drop_hessians;         /* they are the host's own work, and not the user's */
+    int may_tie; /* the host's derivatives take either side of a branch that is tied */
     /* Like the hook `inner` without derivatives, and with the hooks' `user`. May be NULL. */
     int (*search)(cal_subproblem *subproblem, double *x, double tolerance, void *user);
 } Offers;

@@ -9,9 +9,8 @@
 /* On a branch, a scaled side below the first is zero, and so is a scaled multiplier below the
  * second. */
 static const double ZERO_SIDE = 1e-7, ZERO_MULTIPLIER = 1e-6;
-/* Shares of the objective: what the first branch may lose against products that were only within
- * their tolerance, what a later one may lose, and what counts as descent. */
-static const double RELAXATION_GAIN = 1e-3, ROUNDING_RISE = 1e-9, CLEAR_DESCENT = 1e-7;
+/* Shares of the objective: what a change of branch may lose, and what counts as descent. */
+static const double ROUNDING_RISE = 1e-9, CLEAR_DESCENT = 1e-7;
 /* Changes of branch: in all, and in a row without descent, as happens with dependent rows. */
 enum { MAX_SWITCHES = 50, MAX_IDLE_SWITCHES = 2 };
 
@@ -134,10 +133,11 @@ static int solve_on_branch(Mpcc *mpcc, double allowance) {
 
 static void descend_over_branches(Mpcc *mpcc) {
     const Snapshot *at = &mpcc->incumbent;
-    /* Products within the tolerance let both sides reach its square root, which may have paid. */
     double scale = larger(objective_gradient_floor(mpcc->sub), fabs(at->point.f));
     choose_branch(mpcc);
-    if (!solve_on_branch(mpcc, RELAXATION_GAIN * scale)) {
+    /* Products within the tolerance let both sides reach its square root, which in small units can
+     * gain any amount. */
+    if (!solve_on_branch(mpcc, HUGE_VAL)) {
         mpcc->zero_side = sqrt(NEARLY_FEASIBLE * mpcc->sub->options->tol_feasibility);
         return;
     }

@@ -14,6 +14,7 @@ typedef enum {
     INNER_RAN_OFF,   /* the subproblem looks unbounded below */
     INNER_JAMMED,    /* steps die away short of feasibility: see `recover` */
     INNER_UNSUITED,  /* the solver takes up the offer of goal.may_hand_over */
+    INNER_KINKED,    /* at the kink that the subproblem names */
     INNER_HALTED     /* see the watch */
 } InnerOutcome;
 

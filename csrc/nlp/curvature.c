@@ -9,13 +9,21 @@ enum { MAX_UNDEFINED = 5 };
 /* Over a shorter relative step, the change of a gradient is mostly rounding. */
 static const double SHORTEST_STEP = 1e-13;
 
-/* A change of differenced gradients counts from this many times their error. Before the steps are
- * fitted, that error is the second share of the objective and of its slopes. */
-static const double CLEAR_CHANGE = 2, FORWARD_ERROR = 3e-8;
+/* A change of differenced gradients counts from this many times their error. */
+static const double CLEAR_CHANGE = 2;
 /* A scaled error above this comes from a kink, across which secants do learn. */
 static const double LARGEST_ERROR = 1e-3;
 /* A Hessian from differences serves one step for so many gradients that it cost. */
 enum { GRADIENTS_PER_STEP = 2 };
+/* Rows hold a first step back, so beside them it may be longer. A fit would land on a plateau. */
+static const double FIRST_SHARE = 0.3;
+/* The elements may miss a change of gradient by this many times what BFGS does. */
+static const double ELEMENTS_MISFIT = 2;
+/* A step of this share of the sizes shows the curvature through the errors of differences. */
+static const double TELLING_STEP = 1e-5;
+/* Values agree with the slopes if they miss by less than the first share of the bend, or the second
+ * of their terms. */
+static const double BEND_MISFIT = 0.1, ROUNDED_VALUES = 1e-12;
 
 static const double *weights_of(const Curvature *curvature, int block) {
     static const double ONE = 1;
@@ -59,7 +67,10 @@ static int create_secant(Curvature *curvature, const Units *units) {
     int n = nlp->n, choice = nlp->gate.options->hessian_approximation;
     int limited =
         choice == HESSIAN_LBFGS || (choice != HESSIAN_BFGS && (double)n * n > MAX_SECANT_ENTRIES);
+    trail_create(&curvature->trail, &curvature->pool, n,
+                 !limited && (double)n * n <= MAX_SECANT_ENTRIES ? TRAIL_POINTS : 0);
     return quasi_newton_create(&curvature->secant, &curvature->pool, n, limited, units) &&
+           (limited || elements_create(&curvature->elements, curvature->nlp, units)) &&
            (limited || assembly_create(&curvature->measured, n, n));
 }
 
@@ -95,6 +106,7 @@ Eval curvature_drop_hessians(Curvature *curvature, const Units *units) {
 
 void curvature_free(Curvature *curvature) {
     hessian_differences_free(&curvature->differences);
+    elements_free(&curvature->elements);
     assembly_free(&curvature->total);
     assembly_free(&curvature->objective);
     assembly_free(&curvature->measured);
@@ -105,6 +117,7 @@ void curvature_free(Curvature *curvature) {
 void curvature_reset(Curvature *curvature) {
     curvature->source = curvature->secant.n ? SOURCE_SECANT : SOURCE_EXACT;
     curvature->key = curvature->objective_key = 0;
+    curvature->elements_predict = curvature->uses_elements = 0;
     curvature->undefined_in_a_row = curvature->objective_code = curvature->age =
         curvature->lifetime = 0;
     hessian_differences_free(&curvature->differences);
@@ -114,10 +127,14 @@ void curvature_forget(Curvature *curvature) {
     const Nlp *nlp = curvature->nlp;
     curvature->age = curvature->lifetime;
     if (curvature->source != SOURCE_SECANT) return;
+    elements_reset(&curvature->elements);
+    trail_clear(&curvature->trail);
+    curvature->elements_predict = curvature->uses_elements = 0;
     quasi_newton_reset(&curvature->secant,
                        gives_hessian(nlp, nlp->problem->blocks) ? SECANT_WITHOUT_OBJECTIVE
                        : count_blocks(nlp, gives_hessian)       ? SECANT_WITH_OBJECTIVE
-                                                                : SECANT_WHOLE);
+                                                                : SECANT_WHOLE,
+                       nlp->m && curvature->secant.dense ? FIRST_SHARE : 1);
     curvature->key = 0;
 }
 
@@ -188,6 +205,11 @@ static int uses_secant(const Curvature *curvature) {
     return curvature->source == SOURCE_SECANT || curvature->lifetime;
 }
 
+static int has_elements(const Curvature *curvature) {
+    return curvature->source == SOURCE_SECANT && curvature->elements.count &&
+           curvature->secant.role == SECANT_WHOLE;
+}
+
 static void add_differences(Curvature *curvature, Assembly *to) {
     curvature->has_gaps |= hessian_differences_add(&curvature->differences, curvature->x,
                                                    curvature->weights, to) == EVAL_UNDEFINED;
@@ -202,7 +224,9 @@ static void add_approximation(Curvature *curvature) {
         quasi_newton_adopt(&curvature->secant, &curvature->measured.matrix);
         curvature->age = 0;
     }
-    if (uses_secant(curvature))
+    if (curvature->uses_elements)
+        elements_add(&curvature->elements, curvature->weights, &curvature->total);
+    else if (uses_secant(curvature))
         quasi_newton_add(&curvature->secant, &curvature->total, &curvature->hessian);
     else if (curvature->source == SOURCE_DIFFERENCES)
         add_differences(curvature, &curvature->total);
@@ -242,6 +266,7 @@ void curvature_leave(Curvature *curvature, const Point *from, const double *y) {
     if (!uses_secant(curvature)) return;
     reformulation_weights(&nlp->form, from->c, y, curvature->secant_weights);
     partial_gradient(nlp, &nlp->derivatives, curvature->secant_weights, curvature->column);
+    if (has_elements(curvature)) elements_leave(&curvature->elements);
 }
 
 /* Whether the change of the gradient, or the one that was expected, stands out from its error. */
@@ -260,13 +285,80 @@ static int pair_is_clear(Curvature *curvature, const Point *at) {
                           curvature->secant_weights, error);
     for (int j = 0; j < nlp->n; j++) {
         if (step[j] == 0) continue;
-        if (!nlp->differences.sharp)
-            error[j] = FORWARD_ERROR * (fabs(at->f) / lengths_size(&nlp->lengths, j, at->x[j]) +
-                                        fabs(nlp->derivatives.gradient[j]));
         signal += larger(fabs(expected[j]), fabs(curvature->change[j])) * fabs(step[j]);
         noise += smaller(error[j], LARGEST_ERROR * units->f / units->x[j]) * fabs(step[j]);
     }
     return signal > CLEAR_CHANGE * noise;
+}
+
+/* Whether the part of the Lagrangian that lacks a Hessian has changed as its slopes at the two ends
+ * of the step say. `column` has those at the first. */
+static int values_agree(const Curvature *curvature, const Point *from, const Point *to) {
+    const Nlp *nlp = curvature->nlp;
+    const Problem *problem = nlp->problem;
+    double rise = 0, terms = 0, bend = vector_dot(nlp->n, curvature->step, curvature->change);
+    for (const Block *block = problem->blocks; block < problem->blocks + problem->block_count;
+         block++) {
+        for (int k = 0, i = block->first_row; lacks_hessian(nlp, block) && k < block->function.rows;
+             k++, i++) {
+            double weight = i < 0 ? 1 : curvature->secant_weights[i],
+                   value = i < 0 ? to->f : to->c[i];
+            if (weight == 0) continue;
+            rise += weight * (value - (i < 0 ? from->f : from->c[i]));
+            terms +=
+                fabs(weight) *
+                (fabs(value) +
+                 (i < 0 ? 0 : sparse_row_magnitude(&nlp->derivatives.jacobian.matrix, i, to->x)));
+        }
+    }
+    double misfit = rise - vector_dot(nlp->n, curvature->step, curvature->column) - bend / 2;
+    return fabs(misfit) <=
+           BEND_MISFIT * fabs(bend) + ROUNDED_VALUES * (terms + curvature->secant.units->f);
+}
+
+static void extend_trail(Curvature *curvature, const Point *from, const Point *to) {
+    const Nlp *nlp = curvature->nlp;
+    Trail *trail = &curvature->trail;
+    double length = 0, *error = curvature->column;
+    int lands = 0;
+    for (int j = 0; j < nlp->n; j++)
+        lands |=
+            curvature->step[j] != 0 && (to->x[j] == nlp->lower[j] || to->x[j] == nlp->upper[j]);
+    /* On a bound, other variables can lose their effect at once. */
+    if (!lands && values_agree(curvature, from, to))
+        trail_add(trail, from->x);
+    else
+        trail_clear(trail);
+    for (int j = 0; j < nlp->n; j++)
+        length =
+            larger(fabs(curvature->step[j]) / lengths_size(&nlp->lengths, j, to->x[j]), length);
+    if (length < TELLING_STEP) return;
+    vector_fill(nlp->n, 0, error);
+    differences_add_error(&nlp->differences, to->x, &nlp->derivatives.jacobian.matrix,
+                          curvature->secant_weights, error);
+    for (int j = 0; j < nlp->n; j++)
+        trail->stiffness[j] = larger(0, fabs(curvature->change[j]) - error[j]) *
+                              lengths_size(&nlp->lengths, j, to->x[j]) / length;
+}
+
+/* How far a prediction is from the change of gradient. */
+static double misfit_of(const Curvature *curvature, const double *predicted) {
+    double sum = 0;
+    for (int j = 0; j < curvature->nlp->problem->n; j++)
+        if (curvature->step[j] != 0)
+            sum += pow((predicted[j] - curvature->change[j]) * curvature->secant.units->x[j], 2);
+    return sqrt(sum);
+}
+
+static void update_elements(Curvature *curvature, const Point *at) {
+    Elements *elements = &curvature->elements;
+    elements_multiply(elements, curvature->secant_weights, curvature->step, curvature->column);
+    double whole = misfit_of(curvature, quasi_newton_times(&curvature->secant, curvature->step));
+    elements_arrive(elements, at->x, curvature->step);
+    curvature->elements_predict =
+        !elements->has_overflowed &&
+        (!curvature->secant.updates ||
+         misfit_of(curvature, curvature->column) <= ELEMENTS_MISFIT * whole);
 }
 
 void curvature_arrive(Curvature *curvature, const Point *from, const Point *to) {
@@ -278,10 +370,20 @@ void curvature_arrive(Curvature *curvature, const Point *from, const Point *to) 
         curvature->step[j] = moves ? to->x[j] - from->x[j] : 0;
         curvature->change[j] = moves ? curvature->change[j] - curvature->column[j] : 0;
     }
-    if (pair_is_clear(curvature, to))
+    if (curvature->trail.room) extend_trail(curvature, from, to);
+    if (pair_is_clear(curvature, to)) {
+        if (has_elements(curvature)) update_elements(curvature, to);
         quasi_newton_update(&curvature->secant, curvature->step, curvature->change);
+    }
+    curvature->uses_elements &= curvature->elements_predict;
     curvature->age += curvature->lifetime > 0;
     curvature->key = 0;
+}
+
+int curvature_use_elements(Curvature *curvature, int is_wanted) {
+    int uses = is_wanted && curvature->source == SOURCE_SECANT && curvature->elements_predict;
+    if (uses != curvature->uses_elements) curvature->key = 0;
+    return curvature->uses_elements = uses;
 }
 
 int curvature_refresh(Curvature *curvature) {
@@ -297,10 +399,10 @@ int curvature_sharpen(Curvature *curvature, const Point *point, double gradients
     int choice = options->hessian_approximation;
     if (curvature->source != SOURCE_SECANT) return 0;
     if ((choice == HESSIAN_BFGS || choice == HESSIAN_LBFGS) && !options->second_order) return 0;
-    if (!differences->nlp && hessian_differences_create(differences, curvature->nlp, point->x))
-        return 0;
+    if (hessian_differences_prepare(differences, curvature->nlp, point->x, gradients)) return 0;
     if (!differences->gradients || differences->gradients > gradients) return 0;
     curvature->source = SOURCE_DIFFERENCES;
+    curvature->uses_elements = 0;
     if (curvature->secant.dense && choice == HESSIAN_AUTO && !options->second_order)
         curvature->age = curvature->lifetime = differences->gradients / GRADIENTS_PER_STEP;
     curvature->key = 0;

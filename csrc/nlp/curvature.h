@@ -4,8 +4,10 @@
 #define CAL_CURVATURE_H
 
 #include "linalg/pruned.h"
+#include "nlp/elements.h"
 #include "nlp/hessian_differences.h"
 #include "nlp/quasi_newton.h"
+#include "nlp/trail.h"
 
 typedef enum { SOURCE_EXACT, SOURCE_SECANT, SOURCE_DIFFERENCES } CurvatureSource;
 
@@ -24,6 +26,11 @@ typedef struct {
     double *step, *change, *column;
     double *secant_weights;
     QuasiNewton secant;
+    /* Beside the secants of the whole, those of each function. They stand in where a solver wants
+     * them and they have predicted the last change of gradient about as well. */
+    Elements elements;
+    int elements_predict, uses_elements;
+    Trail trail; /* since a step last met a bound, or values that belied the slopes */
     HessianDifferences differences;
     /* A dear Hessian from differences serves for `lifetime` steps, with secant updates. */
     Assembly measured;
@@ -46,6 +53,8 @@ Eval curvature_evaluate(Curvature *curvature, const Point *point, const double *
  * multipliers for the new one. */
 void curvature_leave(Curvature *curvature, const Point *from, const double *y);
 void curvature_arrive(Curvature *curvature, const Point *from, const Point *to);
+/* Returns whether the next Hessians will come from the elements. */
+int curvature_use_elements(Curvature *curvature, int is_wanted);
 /* Turns from quasi-Newton to differences, if the options allow it and one Hessian takes at most
  * `gradients` gradients. Returns whether it did. */
 int curvature_sharpen(Curvature *curvature, const Point *point, double gradients);

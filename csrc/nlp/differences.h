@@ -1,25 +1,19 @@
-/* Finite differences for the blocks without a Jacobian. They never leave the bounds.
+/* Finite differences for the blocks without a Jacobian. They never leave the bounds. Each kind is
+ * the remedy for a failure of the one before:
  *
- * A run starts on forward differences. differences_sharpen then measures the noise in the values,
- * turns to central differences, and fits each variable's step: long enough to show a slope or a
- * curvature through that noise, and no longer than the truncation error allows. Near the last
- * central differences, the objective needs only forward ones, less the curvature that those have
- * shown. */
+ *     forward   at the usual steps
+ *     centred   at the same steps, which removes the bias that a curvature gives
+ *     sharp     central, at steps that are fitted to the measured noise: long enough to show a
+ * slope or a curvature through it, and no longer than the truncation error allows
+ *
+ * Near its last centred differences, an objective that shares no points needs only forward ones,
+ * less the curvature that those have shown. */
 #ifndef CAL_DIFFERENCES_H
 #define CAL_DIFFERENCES_H
 
-#include "linalg/colouring.h"
 #include "nlp/kept_rows.h"
-#include "nlp/kept_steps.h"
 #include "nlp/noise.h"
-
-typedef struct {
-    Colouring colouring; /* unused without a pattern: each column is then a group */
-    KeptSteps steps;     /* the fitted central steps; before that, the shortest forward ones */
-    int has_run;
-    double fitting_share; /* if positive, the next Jacobian fits the steps, from this share of the
-                             sizes */
-} BlockDifferences;
+#include "nlp/team.h"
 
 /* For each row, the slope, and the size of the second difference. */
 typedef struct {
@@ -32,36 +26,55 @@ typedef struct {
     double *x, *half_curvature; /* n */
 } Bends;
 
+/* The sparsity that is found for the rows that share their points; see pattern.h. */
+typedef struct {
+    Team *team; /* NULL if there are none */
+    Pool pool;  /* of its colouring */
+    int is_dense;
+    double *excused; /* for each of its rows, a misfit that is not due to the pattern */
+} Pattern;
+
 typedef struct {
     Gate *gate;
     const Lengths *lengths;
     Noise *noise;
     KeptRows *kept_rows;
-    Pool *pool;
-    int needed;     /* whether any block lacks a Jacobian */
-    int sharp;      /* whether the steps have been fitted */
+    int needed; /* whether any block lacks a Jacobian */
+    int is_centred, sharp;
     int is_careful; /* whether the objective has lost its short cuts */
-    BlockDifferences *blocks;
-    int open_block;                      /* the one being differenced, or -1 */
-    double *step;                        /* n: its steps */
-    unsigned char *has_effect;           /* n: on it */
+    int is_noisy;   /* forward ones have proved useless */
+    int has_misled; /* a claim has failed, so only sharp ones may support another */
+    Teams teams;
+    Pattern pattern;
+    double *rounding;                    /* 1 + m: of the values, as their slopes suggest */
     double *fitted_at;                   /* n */
     double *rough_gradient, *rough_step; /* n: of the objective, there, before the fitting */
+    double *fitted_reach;                /* n: of the variables, there */
+    double common_noise; /* if it is noisy: the root mean square of the levels over the sizes */
     Bends bends;
-    double *x, *offset[2]; /* n: the point being moved, and its two moves */
-    double *values[2];     /* as many as the largest block has rows */
-    Parabolas fit[2];      /* at a step, and at a finer one */
+    double *x, *offset[2];    /* n: the point being moved, and its two moves */
+    double *base, *values[2]; /* as many as the largest team has rows: at x, and at those */
+    Parabolas fit[2];         /* at a step, and at a finer one */
 } Differences;
 
-/* Returns 0 if the pool has no memory. */
+/* Returns 0 if the pool has no memory; freeing is safe even so. */
 int differences_create(Differences *differences, Pool *pool, Noise *noise, KeptRows *kept_rows);
+void differences_free(Differences *differences);
+/* Prepares a new solve. */
+void differences_begin(Differences *differences);
+/* Goes back to forward differences. */
 void differences_reset(Differences *differences);
 /* The central step that suits variable j at the value x in all the blocks. */
 double differences_step(const Differences *differences, int j, double x);
-/* Like gate_jacobian. `base` holds the block's values at x. With `is_probe`, the result serves only
- * to be compared with the last one that was not. */
-Eval differences_jacobian(Differences *differences, int block, const double *x, const double *base,
-                          int is_probe, double *gradient, Assembly *jacobian);
+/* The step of the forward differences in the objective, or else in the first rows. */
+double differences_forward_step(const Differences *differences, int j, double x);
+/* Like gate_jacobian, for all the blocks of a team, whose rows must be zero. `values` has the
+ * objective and the rows at x. With `is_probe`, the result serves only to be compared with the last
+ * one that was not. */
+Eval differences_jacobian(Differences *differences, Team *team, const double *x,
+                          const double *values, int is_probe, double *gradient, Assembly *jacobian);
+/* The fewest calls of the objective that the next derivatives take. */
+double differences_calls(const Differences *differences);
 /* Whether the steps were fitted near x. */
 int differences_are_sharp(const Differences *differences, const double *x);
 /* Makes that false everywhere, until they are fitted again. */
@@ -71,11 +84,14 @@ void differences_expire(Differences *differences);
 void differences_require_fit_at(Differences *differences, const double *x);
 /* Ends the short cuts, for a run that needs all the accuracy there is. */
 void differences_take_care(Differences *differences);
-/* Prepares better differences at x, whose rough derivatives are given. The next
- * differences_jacobian of each block must be at x. */
+/* Prepares sharp differences at x, whose rough derivatives are given. The next
+ * differences_jacobian of each team must be at x. */
 Eval differences_sharpen(Differences *differences, const double *x, const double *gradient,
                          const Sparse *jacobian);
-/* Adds to error[j] a bound on the error in entry j of grad f + J'y, once the steps are fitted. */
+/* A bound on what rounding and noise do to the slope in variable j of the objective, which is
+ * output 0, or of row output - 1. */
+double differences_error(const Differences *differences, int output, int j, double x);
+/* Adds to error[j] the same for entry j of grad f + J'y. */
 void differences_add_error(const Differences *differences, const double *x, const Sparse *jacobian,
                            const double *y, double *error);
 

@@ -11,56 +11,77 @@ static const double FINE_SHARE = 0.25, FITTING_SAFETY = 0.5, LEAST_KEPT = 1e-2;
 /* A step shows something if the values change by the first multiple of their noise, or bend by the
  * second. Before the noise is known, a change of the third multiple of the rounding will do. */
 static const double CLEAR_SLOPE = 1e7, CLEAR_CURVATURE = 1e3, CLEAR_CHANGE = 1e4;
+/* Under much noise, a step shows something if it shows this share of what a variable would, whose
+ * slope and curvature are those of its size. */
+static const double FAIR_EFFECT = 0.03;
+/* A level of noise may be read so many times too low. */
+static const double UNCERTAIN_NOISE = 30;
 /* A step is at most this share of the variable's reach. */
 static const double LONGEST_STEP = 0.1;
 /* A forward difference vouches for a central step of at most so many usual ones. */
 static const double STEPS_VOUCHED_FOR = 30;
 
+/* One step serves all the functions, so the quiet ones may not shorten it for the noisy ones. */
+static double noise_of(const Differences *differences, const ColumnGroup *group, int i) {
+    const Noise *noise = differences->noise;
+    int output = group->team->outputs[i];
+    return larger(noise->level[output], differences->common_noise * noise->size[output]);
+}
+
 /* Compares the slopes at two steps, and shortens the step of each column whose slopes differ by
- * more than noise explains: truncation grows as h^2 and noise as 1 / h. Returns whether any was. */
-static int shorten_steps(Differences *differences, const ColumnGroup *group) {
-    const double *noise = noise_of_block(differences->noise, group->block);
-    int shortened = 0;
+ * more than noise explains: truncation grows as h^2 and noise as 1 / h. Returns the largest excess
+ * over noise among those, or 0. A slight one that has not fallen since the `last` is itself noise.
+ */
+static double shorten_steps(Differences *differences, const ColumnGroup *group, double last) {
+    double largest = 0;
     for (int c = 0, first, end; c < group->count; c++) {
         int j = group->columns[c];
         double h = fabs(differences->offset[0][j]), excess = 0;
-        column_range(differences, group->block, j, &first, &end);
+        team_column(group->team, j, &first, &end);
         for (int k = first; k < end && h > 0; k++) {
-            int i = row_at(differences, group->block, k);
+            int i = team_row_at(group->team, k);
             double fine = differences->fit[1].slope[i],
                    gap = fabs(differences->fit[0].slope[i] - fine);
-            double allowed = NOISE_MARGIN * noise[i] / h + EXACT_ENOUGH * fabs(fine);
+            double allowed =
+                NOISE_MARGIN * noise_of(differences, group, i) / h + EXACT_ENOUGH * fabs(fine);
             if (gap > allowed * excess) excess = gap / allowed;
             /* Beyond a narrow well, both sides are level and the slopes agree, but the bend does
              * not grow. */
             double bend = differences->fit[1].bend[i];
-            if (bend > CLEAR_CURVATURE * noise[i] && differences->fit[0].bend[i] < 2 * bend)
+            if (bend > CLEAR_CURVATURE * noise_of(differences, group, i) &&
+                differences->fit[0].bend[i] < 2 * bend)
                 excess = HUGE_VAL;
         }
-        if (!(excess > 1) || differences->step[j] <= SHORTEST_STEP * fabs(group->x[j])) continue;
-        differences->step[j] =
+        if (excess < UNCERTAIN_NOISE && excess > FINE_SHARE * last) continue;
+        if (!(excess > 1) || group->team->step[j] <= SHORTEST_STEP * fabs(group->x[j])) continue;
+        group->team->step[j] =
             h / FINE_SHARE * clamp(FITTING_SAFETY / cbrt(excess), LEAST_KEPT, FINE_SHARE);
-        shortened = 1;
+        largest = larger(excess, largest);
     }
-    return shortened;
+    return largest;
 }
 
 /* The factor by which the last moves of variable j must grow to show something in one of its rows.
  * At most 1 if they do, and infinite if no value changed at all. */
 static double shortfall(const Differences *differences, const ColumnGroup *group, int j) {
-    const double *noise = noise_of_block(differences->noise, group->block);
     double a = differences->offset[0][j], least = HUGE_VAL;
+    double share = differences->is_noisy ? group->team->fitting_share : 0;
     int first, end;
-    column_range(differences, group->block, j, &first, &end);
+    team_column(group->team, j, &first, &end);
     if (a == 0 || first == end) return 0;
     for (int k = first; k < end; k++) {
-        int i = row_at(differences, group->block, k);
-        double near = differences->values[0][i] - group->base[i];
+        int i = team_row_at(group->team, k);
+        double near = differences->values[0][i] - differences->base[i];
         if (!differences->sharp) {
-            least = smaller(CLEAR_CHANGE * DBL_EPSILON * fabs(group->base[i]) / fabs(near), least);
+            least = smaller(CLEAR_CHANGE * DBL_EPSILON * fabs(differences->base[i]) / fabs(near),
+                            least);
         } else {
-            least = smaller(CLEAR_SLOPE * noise[i] / fabs(near), least);
-            least = smaller(sqrt(CLEAR_CURVATURE * noise[i] / differences->fit[0].bend[i]), least);
+            least = smaller(smaller(CLEAR_SLOPE, FAIR_EFFECT / (share * share)) *
+                                noise_of(differences, group, i) / fabs(near),
+                            least);
+            least = smaller(sqrt(smaller(CLEAR_CURVATURE, FAIR_EFFECT / share) *
+                                 noise_of(differences, group, i) / differences->fit[0].bend[i]),
+                            least);
         }
     }
     return least;
@@ -69,7 +90,7 @@ static double shortfall(const Differences *differences, const ColumnGroup *group
 /* Lengthens the steps that show nothing, up to `share` of each variable's reach. Returns whether
  * there were any. */
 static int lengthen_steps(Differences *differences, const ColumnGroup *group, double share) {
-    double *step = differences->step;
+    double *step = group->team->step;
     int lengthened = 0;
     for (int c = 0; c < group->count; c++) {
         int j = group->columns[c];
@@ -79,8 +100,12 @@ static int lengthen_steps(Differences *differences, const ColumnGroup *group, do
                          : larger(FORWARD_STEP * lengths_size(differences->lengths, j, x), step[j]);
         if (!(2 * now < longest)) continue;
         double factor = shortfall(differences, group, j);
-        if (!(factor > 1)) continue;
-        step[j] = smaller(2 * factor * now, longest);
+        double wanted = smaller(2 * factor * now, longest);
+        /* The partner's shorter step would serve in its place. */
+        if (!(factor > 1) ||
+            (differences->sharp && stencil_shared_step(differences, group->team, j, wanted) <= now))
+            continue;
+        step[j] = wanted;
         lengthened = 1;
     }
     return lengthened;
@@ -97,13 +122,13 @@ Eval fitting_measure_clearly(Differences *differences, const ColumnGroup *group)
  * spares a finer step. It cannot if the values are noisy. */
 static int agrees_with_rough(const Differences *differences, const ColumnGroup *group) {
     int j = group->columns[0];
-    if (group->block || group->count > 1 || differences->is_careful) return 0;
+    if (!team_is_objective(group->team) || group->count > 1 || differences->is_careful) return 0;
     double h = differences->rough_step[j],
            size = lengths_size(differences->lengths, j, group->x[j]);
     double error = NOISE_MARGIN * differences->noise->level[0] / h +
                    2 * h * fabs(differences->bends.half_curvature[j]);
-    return differences->step[j] <= STEPS_VOUCHED_FOR * CENTRAL_STEP * size &&
-           h < FINE_SHARE * differences->step[j] &&
+    return group->team->step[j] <= STEPS_VOUCHED_FOR * CENTRAL_STEP * size &&
+           h < FINE_SHARE * group->team->step[j] &&
            fabs(differences->fit[0].slope[0] - differences->rough_gradient[j]) <= error;
 }
 
@@ -119,12 +144,13 @@ Eval fitting_measure(Differences *differences, const ColumnGroup *group) {
 
     for (int c = 0; shows_nothing && c < group->count; c++) {
         int j = group->columns[c];
-        differences->step[j] = stencil_idle_step(differences, group->block, j, group->x[j]);
+        group->team->step[j] = stencil_idle_step(differences, group->team, j, group->x[j]);
     }
     if (code || shows_nothing || agrees_with_rough(differences, group)) return code;
+    double excess = HUGE_VAL;
     for (int round = 0; !code && round < MAX_FITTING_ROUNDS; round++) {
         code = stencil_measure(differences, group, FINE_SHARE, &differences->fit[1]);
-        if (code || !shorten_steps(differences, group)) break;
+        if (code || !(excess = shorten_steps(differences, group, excess))) break;
         code = stencil_measure(differences, group, 1, &differences->fit[0]);
     }
     return code;

@@ -1,18 +1,50 @@
 #include "nlp/gate.h"
 
+#include "base/costs.h"
 #include "base/vector.h"
+
+/* Whether a function is differenced at the points that the options alone decide. */
+static int has_common_points(const cal_function *function) {
+    return !function->jacobian && !function->pattern_indptr && !function->relative_steps &&
+           function->relative_step == 0;
+}
+
+/* Kept rows have to be asked before the objective. Its memo holds the points of a few gradients
+ * at the least, since the rows come to them first. */
+static void open_ports(Gate *gate) {
+    const Problem *problem = gate->problem;
+    double width = 0;
+    for (int b = 1; b < problem->block_count; b++)
+        if (!problem->blocks[b].function.jacobian)
+            width += problem->blocks[b].function.rows + MEMO_SLOT_DOUBLES;
+    for (int b = 0; b < problem->block_count; b++) {
+        const cal_function *function = &problem->blocks[b].function;
+        double capacity = b ? MEMO_DOUBLES / larger(1, width)
+                            : larger(MEMO_DOUBLES / (1 + MEMO_SLOT_DOUBLES), 8.0 * problem->n);
+        gate->ports[b].shares = has_common_points(function) && (b || !gate->keeps_rows);
+        gate->ports[b].memo.width = function->rows;
+        gate->ports[b].memo.capacity = function->jacobian || !function->rows ? 0 : (size_t)capacity;
+        gate->announces |= function->announce != NULL;
+    }
+    gate->port_count = problem->block_count;
+}
 
 int gate_create(Gate *gate, Pool *pool, const Problem *problem, const Options *options,
                 Watch *watch) {
     *gate = (Gate){.problem = problem, .options = options, .watch = watch};
-    gate->last = pool_take(pool, problem->block_count, sizeof *gate->last);
+    gate->ports = pool_take(pool, problem->block_count, sizeof *gate->ports);
     gate->values = pool_doubles(pool, (size_t)problem->m + 1);
     gate->lowest_x = pool_doubles(pool, problem->n);
     gate->is_kept = pool_take(pool, problem->m, 1);
     gate->keeps_rows = options->method == METHOD_BARRIER;
     for (int b = 1; b < problem->block_count; b++)
         gate->keeps_rows |= problem->blocks[b].function.keep_feasible != NULL;
+    if (!pool->failed) open_ports(gate);
     return !pool->failed;
+}
+
+void gate_free(Gate *gate) {
+    for (int b = 0; b < gate->port_count; b++) memo_free(&gate->ports[b].memo);
 }
 
 /* An equality is never kept, and limits may change between solves. */
@@ -34,7 +66,11 @@ static void find_kept_rows(Gate *gate) {
 void gate_reset(Gate *gate) {
     find_kept_rows(gate);
     gate_forget_lowest(gate);
-    for (int b = 0; b < gate->problem->block_count; b++) gate->last[b].key = 0;
+    for (Port *port = gate->ports; port < gate->ports + gate->problem->block_count; port++) {
+        port->held.key = port->called = 0;
+        memo_clear(&port->memo);
+    }
+    gate->spared = gate->objective_goes_alone = 0;
     gate->evaluations = gate->gradient_evaluations = gate->hessian_evaluations = 0;
 }
 
@@ -54,23 +90,75 @@ Eval gate_commit(Gate *gate, Assembly *assembly) {
     return gate->watch->halted ? EVAL_HALTED : EVAL_OK;
 }
 
+double gate_calls_left(const Gate *gate) {
+    int keeps_last = gate->watch->offers.revisits && gate->evaluations;
+    return gate->options->maxfev - (double)gate->evaluations - gate->spared - keeps_last;
+}
+
+/* Counts so many calls of the objective, or halts if they are too many. */
+static int may_spend(Gate *gate, double calls) {
+    if (calls > 0 && calls > gate_calls_left(gate))
+        watch_halt(gate->watch, STATUS_EVALUATION_LIMIT);
+    if (watch_glance(gate->watch)) return 0;
+    gate->evaluations += (long)calls;
+    return 1;
+}
+
+static double *values_of(const Gate *gate, int index) {
+    return gate->values + 1 + gate->problem->blocks[index].first_row;
+}
+
+static int is_known(const Port *port, uint64_t key) {
+    return port->held.key == key || memo_find(&port->memo, key);
+}
+
+/* In a memo, NaN stands for any way of being undefined. */
+static Eval call(Gate *gate, int index, const double *x, uint64_t key) {
+    const cal_function *function = &gate->problem->blocks[index].function;
+    Port *port = gate->ports + index;
+    double *values = values_of(gate, index);
+    if (!may_spend(gate, !index)) return EVAL_HALTED;
+    port->called = key;
+    Eval code = watch_callback(gate->watch, function->value(x, values, function->user));
+    if (code == EVAL_UNDEFINED && port->memo.capacity) *values = NAN;
+    if (!code && !vector_is_finite(function->rows, values)) code = EVAL_UNDEFINED;
+    if (code != EVAL_HALTED && !memo_find(&port->memo, key) && !memo_add(&port->memo, key, values))
+        code = watch_out_of_memory(gate->watch, "the values of the functions");
+    port->held = (LastCall){code == EVAL_HALTED ? 0 : key, code};
+    return code;
+}
+
+/* Whether block b is called at a point that is new to the block `index`. Rows may read what the
+ * objective has left, so it goes before them even where it is known. */
+static int is_called_for(const Gate *gate, int index, int b, uint64_t key) {
+    const Port *port = gate->ports + b;
+    if (b == index) return 1;
+    return port->shares && (b ? !is_known(port, key) : port->called != key);
+}
+
+static int has_company(const Gate *gate, int index) {
+    return gate->ports[index].shares && (index || !gate->objective_goes_alone);
+}
+
 /* Brings a block's part of gate->values up to x. */
 static Eval refresh(Gate *gate, int index, const double *x, uint64_t key) {
-    const Block *block = &gate->problem->blocks[index];
-    LastCall *last = &gate->last[index];
-    if (last->key != key) {
-        double *values = gate->values + 1 + block->first_row;
-        if (!index && gate->evaluations >= gate->options->maxfev)
-            watch_halt(gate->watch, STATUS_EVALUATION_LIMIT);
-        if (watch_glance(gate->watch)) return EVAL_HALTED;
-        gate->evaluations += !index;
-        last->key = key;
-        last->code =
-            watch_callback(gate->watch, block->function.value(x, values, block->function.user));
-        if (!last->code && !vector_is_finite(block->function.rows, values))
-            last->code = EVAL_UNDEFINED;
+    Port *port = gate->ports + index;
+    const double *known = port->held.key == key ? NULL : memo_find(&port->memo, key);
+    if (known) {
+        int rows = gate->problem->blocks[index].function.rows;
+        vector_copy(rows, known, values_of(gate, index));
+        port->held = (LastCall){key, vector_is_finite(rows, known) ? EVAL_OK : EVAL_UNDEFINED};
+    } else if (port->held.key != key) {
+        int is_alone = !has_company(gate, index);
+        for (int b = is_alone * index; b < (is_alone ? index + 1 : gate->problem->block_count);
+             b++) {
+            Eval code = is_called_for(gate, index, b, key) ? call(gate, b, x, key) : EVAL_OK;
+            if (code == EVAL_HALTED) return code;
+            if (code && b >= index) break;
+        }
     }
-    return last->code == EVAL_UNDEFINED ? gate_blame(gate, index, "value") : last->code;
+    if (port->memo.capacity && gate->watch->halted) return EVAL_HALTED;
+    return port->held.code == EVAL_UNDEFINED ? gate_blame(gate, index, "value") : port->held.code;
 }
 
 static int is_outside(const Gate *gate, int i) {
@@ -103,7 +191,7 @@ Eval gate_values(Gate *gate, int index, const double *x, uint64_t key, double *o
     Eval code = EVAL_OK;
     if (!index && gate->keeps_rows) code = gate_require_inside(gate, x, key);
     if (!code) code = refresh(gate, index, x, key);
-    if (!code) vector_copy(block->function.rows, gate->values + 1 + block->first_row, out);
+    if (!code) vector_copy(block->function.rows, values_of(gate, index), out);
     if (!code && !index && *out < gate->lowest_f) {
         gate->lowest_f = *out;
         vector_copy(gate->problem->n, x, gate->lowest_x);
@@ -112,12 +200,31 @@ Eval gate_values(Gate *gate, int index, const double *x, uint64_t key, double *o
 }
 
 Eval gate_announce(Gate *gate, int index, const double *x) {
-    const cal_function *function = &gate->problem->blocks[index].function;
-    Eval code = index || !gate->keeps_rows
-                    ? EVAL_OK
-                    : gate_require_inside(gate, x, vector_key(gate->problem->n, x));
-    if (!code) code = watch_callback(gate->watch, function->announce(x, function->user));
+    uint64_t key = vector_key(gate->problem->n, x);
+    int is_alone = !has_company(gate, index);
+    if (is_known(gate->ports + index, key)) return EVAL_OK;
+    Eval code = index || !gate->keeps_rows ? EVAL_OK : gate_require_inside(gate, x, key);
+    for (int b = is_alone * index; !code && b < (is_alone ? index + 1 : gate->problem->block_count);
+         b++) {
+        const cal_function *function = &gate->problem->blocks[b].function;
+        if (function->announce && is_called_for(gate, index, b, key))
+            code = watch_callback(gate->watch, function->announce(x, function->user));
+    }
     return code == EVAL_HALTED ? code : EVAL_OK;
+}
+
+void gate_revisit(Gate *gate, const double *x) {
+    uint64_t key = vector_key(gate->problem->n, x);
+    for (int b = 0; b < gate->problem->block_count; b++) {
+        const cal_function *function = &gate->problem->blocks[b].function;
+        Port *port = gate->ports + b;
+        if (function->linear || !port->called || port->called == key) continue;
+        gate->evaluations += !b;
+        port->held.key = 0;
+        port->called = key;
+        int returned = function->value(x, values_of(gate, b), function->user);
+        if (returned != CAL_OK && returned != CAL_UNDEFINED) return;
+    }
 }
 
 static int refuse_matrix(cal_matrix *out, const char *fault) {
@@ -192,7 +299,12 @@ Eval gate_jacobian(Gate *gate, int index, const double *x, double *gradient, Ass
                       .vector = index ? NULL : gradient,
                       .first_row = block->first_row,
                       .rows = block->function.rows};
-    if (watch_glance(gate->watch)) return EVAL_HALTED;
+    const Offers *offers = &gate->watch->offers;
+    Eval code = !index && offers->gradient_comes_with_value
+                    ? refresh(gate, 0, x, vector_key(gate->problem->n, x))
+                    : EVAL_OK;
+    if (code) return code;
+    if (!may_spend(gate, index ? 0 : offers->calls_per_gradient)) return EVAL_HALTED;
     return conclude(&out, index, block->function.jacobian(x, &out, block->function.user));
 }
 

@@ -1,6 +1,9 @@
 /* The one gate to the user's functions. It counts the calls, enforces the limits, checks what
  * comes back, and never asks a function for its values twice in a row at one point.
  *
+ * Functions that are differenced are taken to be parts of one costly simulation. So it calls them
+ * together, the objective first, and remembers their values at every point.
+ *
  * Blocks are named by their index in the problem. With EVAL_UNDEFINED, the culprit is recorded. */
 #ifndef CAL_GATE_H
 #define CAL_GATE_H
@@ -11,6 +14,7 @@
 #include "base/options.h"
 #include "base/watch.h"
 #include "linalg/assembly.h"
+#include "nlp/memo.h"
 #include "nlp/problem.h"
 
 typedef struct {
@@ -18,15 +22,27 @@ typedef struct {
     Eval code;    /* what the call there returned */
 } LastCall;
 
+/* What the gate knows of one block. */
+typedef struct {
+    LastCall held;   /* the point whose values are in the gate's */
+    uint64_t called; /* the key of the last point that the function has seen */
+    int shares;      /* it is called together with the others that do */
+    Memo memo;
+} Port;
+
 typedef struct {
     const Problem *problem;
     const Options *options;
     Watch *watch;
-    int keeps_rows;         /* whether some rows must hold wherever the objective is called */
-    unsigned char *is_kept; /* m: which */
-    LastCall *last;         /* one for each block */
-    double *values;         /* 1 + m: the objective and the rows, from their last calls */
+    int keeps_rows;           /* whether some rows must hold wherever the objective is called */
+    unsigned char *is_kept;   /* m: which */
+    Port *ports;              /* one for each block */
+    int port_count;           /* the problem may gain blocks before the gate is freed */
+    int announces;            /* some function wants to know its points ahead */
+    int objective_goes_alone; /* its points are of no use to the rows that share */
+    double *values;           /* 1 + m: the objective and the rows, from their last calls */
     long evaluations, gradient_evaluations, hessian_evaluations; /* of the objective */
+    double spared;              /* evaluations within maxfev that the run may not use */
     double lowest_f, *lowest_x; /* the objective's least value so far, and where */
     int culprit;                /* the block that was last undefined */
     const char *culprit_part;   /* "value", "derivative", "Hessian", or NULL if not inside */
@@ -46,6 +62,7 @@ struct cal_matrix {
 /* Returns 0 if the pool has no memory. */
 int gate_create(Gate *gate, Pool *pool, const Problem *problem, const Options *options,
                 Watch *watch);
+void gate_free(Gate *gate);
 /* Forgets the counts and the cache: the functions may have changed between two solves. */
 void gate_reset(Gate *gate);
 static inline void gate_forget_lowest(Gate *gate) {
@@ -67,8 +84,14 @@ int gate_keeps_block(const Gate *gate, int block);
 static inline int gate_was_outside(const Gate *gate) {
     return !gate->culprit_part;
 }
-/* Tells a block that has `announce` that gate_values will soon be called at x. */
+/* How many more calls of the objective maxfev allows the run. */
+double gate_calls_left(const Gate *gate);
+/* Says that gate_values will soon be called at x, to each function that has `announce` and that
+ * this will call. */
 Eval gate_announce(Gate *gate, int block, const double *x);
+/* Calls each function at x, unless its last call was there. The run is over, so no limit applies.
+ */
+void gate_revisit(Gate *gate, const double *x);
 /* Adds the objective's gradient to `gradient`, or a block's Jacobian to its rows of `jacobian`. */
 Eval gate_jacobian(Gate *gate, int block, const double *x, double *gradient, Assembly *jacobian);
 /* Adds a block's weighted Hessian to the lower triangle in `hessian`. If the problem has one for

@@ -11,6 +11,9 @@ static const double STEPS_PER_INNER_STEP = 4;
 /* Each round of probing splits a range of variables into SPLIT parts. A variable is dense when it
  * is coupled to more than DENSE_COUPLING ranges. */
 enum { SPLIT = 4, DENSE_COUPLING = 100 };
+/* A round may take this share of the gradients that a Hessian may, or the second if none has shown
+ * any sparsity. */
+static const double PROBING = 0.4, BLIND_PROBING = 0.1;
 
 int lacks_hessian(const Nlp *nlp, const Block *block) {
     const cal_function *function = &block->function;
@@ -39,10 +42,7 @@ static Eval probe(HessianDifferences *h, const double *weights, double *out) {
     uint64_t key = vector_key(problem->n, h->x);
     Eval code = watch_poll(nlp->watch) ? EVAL_HALTED : EVAL_OK;
     if (!code && nlp->gate.keeps_rows) code = gate_require_inside(&nlp->gate, h->x, key);
-    for (int b = 0; b < problem->block_count && !code; b++)
-        if (lacks_hessian(nlp, &problem->blocks[b]))
-            code = nlp_block_derivatives(nlp, b, h->x, key, NULL, &h->probe);
-    if (gate_commit(&nlp->gate, &h->probe.jacobian)) return EVAL_HALTED;
+    if (!code) code = nlp_some_derivatives(nlp, lacks_hessian, h->x, NULL, &h->probe);
     if (!code) partial_gradient(nlp, &h->probe, weights, out);
     return code || vector_is_finite(problem->n, out) ? code : EVAL_UNDEFINED;
 }
@@ -132,18 +132,15 @@ static Eval refine_pattern(HessianDifferences *h, int width, int first) {
     return code;
 }
 
-/* Probes near x with arbitrary weights, so that no entry is zero by accident. */
-static Eval find_pattern(HessianDifferences *h, const double *x) {
+/* Probes will be near x, with arbitrary weights, so that no entry is zero by accident. */
+static Eval begin_pattern(HessianDifferences *h, const double *x) {
     const Problem *problem = h->nlp->problem;
-    int width = 1;
     for (int i = 0; i < problem->m; i++) h->weights[i] = 1 + random_at(3, i) / 2;
     for (int j = 0; j < problem->n; j++)
         h->x[j] = h->origin[j] = moved(h, j, x[j], probing_step(h, 4, j, x[j]));
     Eval code = probe(h, h->weights, h->base);
-    while ((problem->n - 1) / width >= SPLIT) width *= SPLIT;
-    for (int first = 1; width && !code; width /= SPLIT, first = 0)
-        code = refine_pattern(h, width, first);
-    return code;
+    for (h->width = 1; (problem->n - 1) / h->width >= SPLIT;) h->width *= SPLIT;
+    return code ? code : refine_pattern(h, h->width, 1);
 }
 
 /* The objective's noise, beside its value and its variation, shows in what precision it works. */
@@ -151,17 +148,15 @@ static Eval measure_precision(HessianDifferences *h, const double *x) {
     Nlp *nlp = h->nlp;
     double known = nlp->noise.level[0];
     if (noise_measure(&nlp->noise, 0, x)) return EVAL_HALTED;
-    double terms = nlp->noise.objective_size;
+    double terms = nlp->noise.size[0];
     for (int j = 0; j < nlp->problem->n; j++) terms += fabs(nlp->derivatives.gradient[j] * x[j]);
     h->relative_noise = terms > 0 ? nlp->noise.level[0] / terms : 0;
     nlp->noise.level[0] = known;
     return EVAL_OK;
 }
 
-Eval hessian_differences_create(HessianDifferences *h, Nlp *nlp, const double *x) {
+static Eval create(HessianDifferences *h, Nlp *nlp, const double *x) {
     int n = nlp->problem->n;
-    Eval code = EVAL_UNDEFINED;
-    double dense = 0;
     h->nlp = nlp;
     h->dense = pool_take(&h->pool, n, 1);
     h->x = pool_doubles(&h->pool, n);
@@ -172,10 +167,25 @@ Eval hessian_differences_create(HessianDifferences *h, Nlp *nlp, const double *x
     if (!derivatives_create(&h->probe, &h->pool, nlp)) {
         return watch_out_of_memory(nlp->watch, "differences of gradients");
     }
-    if (!nlp->differences.needed && measure_precision(h, x)) return EVAL_HALTED;
     /* Differenced gradients change by their noise alone, so they show no pattern. */
-    if (n > PATTERN_GRADIENTS && !nlp->differences.needed) code = find_pattern(h, x);
-    if (code == EVAL_HALTED) return code;
+    return n > PATTERN_GRADIENTS && !nlp->differences.needed ? begin_pattern(h, x) : EVAL_UNDEFINED;
+}
+
+Eval hessian_differences_prepare(HessianDifferences *h, Nlp *nlp, const double *x,
+                                 double gradients) {
+    int n = nlp->problem->n;
+    double dense = 0;
+    if (h->nlp && h->width <= 1) return EVAL_OK;
+    Eval code = h->nlp ? EVAL_OK : create(h, nlp, x);
+    while (!code && h->width > 1) {
+        int groups = h->colouring.groups,
+            looks_dense = groups > SPLIT && groups > (n - 1) / h->width;
+        if (SPLIT * groups > (looks_dense ? BLIND_PROBING : PROBING) * gradients) return EVAL_OK;
+        code = refine_pattern(h, h->width /= SPLIT, 0);
+    }
+    h->width = 0;
+    if (code == EVAL_HALTED || (!nlp->differences.needed && measure_precision(h, x)))
+        return EVAL_HALTED;
     if (code) memset(h->dense, 1, n);
     if (code) h->colouring.groups = 0;
     for (int j = 0; j < n; j++) dense += h->dense[j];

@@ -16,6 +16,7 @@ typedef struct {
     Colouring colouring;   /* of the variables that are not dense */
     unsigned char *dense;  /* variables that are coupled to many others, and are moved alone */
     int gradients;         /* needed for one Hessian; 0 if the pattern is too dense to store */
+    int width;             /* of the ranges in `colouring`, while the pattern is being found */
     double relative_noise; /* of the objective, which stands for that of the gradients */
     double *x, *origin, *base, *change, *weights;
 } HessianDifferences;
@@ -27,8 +28,10 @@ int lacks_hessian(const Nlp *nlp, const Block *block);
 void partial_gradient(const Nlp *nlp, const Derivatives *derivatives, const double *weights,
                       double *out);
 
-/* Takes its memory and finds the pattern near x, from a zeroed struct. */
-Eval hessian_differences_create(HessianDifferences *h, Nlp *nlp, const double *x);
+/* Takes its memory, from a zeroed struct, and finds the pattern near x. A round of probing that is
+ * dear beside so many `gradients` waits for a later call, and until then `gradients` in h is 0. */
+Eval hessian_differences_prepare(HessianDifferences *h, Nlp *nlp, const double *x,
+                                 double gradients);
 void hessian_differences_free(HessianDifferences *h);
 /* Adds the Hessian at x, where the NLP has its derivatives. EVAL_UNDEFINED if columns are
  * missing, because the gradient is undefined on both sides. */

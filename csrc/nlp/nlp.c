@@ -34,6 +34,8 @@ int nlp_create(Nlp *nlp, const Problem *problem, const Options *options, Watch *
 }
 
 void nlp_free(Nlp *nlp) {
+    gate_free(&nlp->gate);
+    differences_free(&nlp->differences);
     assembly_free(&nlp->derivatives.jacobian);
     pool_free(&nlp->pool);
 }
@@ -53,7 +55,7 @@ void point_copy(const Nlp *nlp, const Point *from, Point *to) {
 void nlp_reset(Nlp *nlp) {
     gate_reset(&nlp->gate);
     noise_forget(&nlp->noise);
-    differences_reset(&nlp->differences);
+    differences_begin(&nlp->differences);
     derivatives_forget(&nlp->derivatives, nlp);
     nlp_restore_limits(nlp);
 }
@@ -101,27 +103,69 @@ Eval nlp_values_for_derivatives(Nlp *nlp, Point *point) {
                                                                          : nlp_values(nlp, point);
 }
 
-Eval nlp_block_derivatives(Nlp *nlp, int index, const double *x, uint64_t key, const double *base,
-                           Derivatives *out) {
+static void clear_block(Nlp *nlp, int index, uint64_t key, Derivatives *out) {
     const Block *block = &nlp->problem->blocks[index];
-    LastCall *last = &out->last[index];
-    int constant = block->function.linear && block->function.jacobian && last->key && !last->code;
-    if (last->key == key || constant)
-        return last->code == EVAL_UNDEFINED ? gate_blame(&nlp->gate, index, "derivative")
-                                            : last->code;
     if (index)
         assembly_clear(&out->jacobian, block->first_row, block->function.rows);
     else
         vector_fill(nlp->problem->n, 0, out->gradient);
     nlp->gate.gradient_evaluations += !index;
-    last->key = key;
-    if (block->function.jacobian)
-        return last->code = gate_jacobian(&nlp->gate, index, x, out->gradient, &out->jacobian);
-    last->code = base ? EVAL_OK : gate_values(&nlp->gate, index, x, key, nlp->base);
-    if (last->code) return last->code;
-    return last->code =
-               differences_jacobian(&nlp->differences, index, x, base ? base : nlp->base,
-                                    out != &nlp->derivatives, out->gradient, &out->jacobian);
+    out->last[index].key = key;
+}
+
+static Eval difference_team(Nlp *nlp, Team *team, const double *x, uint64_t key, const Point *known,
+                            Derivatives *out) {
+    const int *end = team->blocks + team->block_count;
+    Eval code = EVAL_OK;
+    for (const int *b = team->blocks; b < end; b++) {
+        const Block *block = &nlp->problem->blocks[*b];
+        double *base = nlp->base + 1 + block->first_row;
+        clear_block(nlp, *b, key, out);
+        if (known)
+            vector_copy(block->function.rows, *b ? known->c + block->first_row : &known->f, base);
+        else if (!code)
+            code = gate_values(&nlp->gate, *b, x, key, base);
+    }
+    if (!code)
+        code = differences_jacobian(&nlp->differences, team, x, nlp->base, out != &nlp->derivatives,
+                                    out->gradient, &out->jacobian);
+    for (const int *b = team->blocks; b < end; b++) out->last[*b].code = code;
+    return code;
+}
+
+static Eval block_derivatives(Nlp *nlp, int index, const double *x, uint64_t key,
+                              const Point *known, Derivatives *out) {
+    const cal_function *function = &nlp->problem->blocks[index].function;
+    LastCall *last = &out->last[index];
+    int constant = function->linear && function->jacobian && last->key && !last->code;
+    if ((last->key == key || constant) && last->code != EVAL_HALTED)
+        return last->code ? gate_blame(&nlp->gate, index, "derivative") : EVAL_OK;
+    if (!function->jacobian)
+        return difference_team(nlp, nlp->differences.teams.of_block[index], x, key, known, out);
+    clear_block(nlp, index, key, out);
+    return last->code = gate_jacobian(&nlp->gate, index, x, out->gradient, &out->jacobian);
+}
+
+/* Given derivatives come first, while the functions' last calls are still at the point. The
+ * objective's differences come last: they find their points visited by the rows, and may need the
+ * Jacobian of those that are kept. */
+Eval nlp_some_derivatives(Nlp *nlp, int (*is_wanted)(const Nlp *, const Block *), const double *x,
+                          const Point *known, Derivatives *out) {
+    const Problem *problem = nlp->problem;
+    uint64_t key = vector_key(problem->n, x);
+    Eval code = EVAL_OK;
+    for (int is_differenced = 0; is_differenced <= nlp->differences.needed; is_differenced++) {
+        for (int k = 0; k < problem->block_count && !code; k++) {
+            int b = (k + is_differenced) % problem->block_count;
+            const Block *block = problem->blocks + b;
+            if ((block->function.jacobian == NULL) != is_differenced ||
+                (is_wanted && !is_wanted(nlp, block)))
+                continue;
+            if (k && !b) code = gate_commit(&nlp->gate, &out->jacobian);
+            if (!code) code = block_derivatives(nlp, b, x, key, known, out);
+        }
+    }
+    return gate_commit(&nlp->gate, &out->jacobian) ? EVAL_HALTED : code;
 }
 
 /* Whether the entries are finite, once those of fixed variables are excused and zeroed. `columns`
@@ -158,18 +202,15 @@ Eval nlp_derivatives(Nlp *nlp, const Point *point) {
 
 Eval nlp_derivatives_into(Nlp *nlp, const Point *point, Derivatives *out) {
     const Problem *problem = nlp->problem;
-    uint64_t key = vector_key(problem->n, point->x);
-    Eval code = EVAL_OK;
-    int own_values = nlp->form.elastic_column < 0;
-    for (int k = 0; k < problem->block_count && !code; k++) {
-        /* Differences of the objective may need the Jacobian of kept rows. */
-        int b = (k + nlp->gate.keeps_rows) % problem->block_count;
-        const double *base = b ? point->c + problem->blocks[b].first_row : &point->f;
-        if (k && !b) code = gate_commit(&nlp->gate, &out->jacobian);
-        if (!code)
-            code = nlp_block_derivatives(nlp, b, point->x, key, own_values ? base : NULL, out);
-    }
-    if (gate_commit(&nlp->gate, &out->jacobian)) {
+    /* Differences that maxfev would cut short are not begun, which also leaves the last ones whole.
+     */
+    if (nlp->gate.options->maxfev < HUGE_VAL && nlp->gate.gradient_evaluations &&
+        differences_calls(&nlp->differences) > larger(0, gate_calls_left(&nlp->gate)) &&
+        out->last->key != vector_key(problem->n, point->x))
+        return watch_halt(nlp->watch, STATUS_EVALUATION_LIMIT);
+    Eval code =
+        nlp_some_derivatives(nlp, NULL, point->x, nlp->form.elastic_column < 0 ? point : NULL, out);
+    if (code == EVAL_HALTED) {
         vector_fill(nlp->n, NAN, out->gradient); /* it may be half written */
         return EVAL_HALTED;
     }
@@ -177,6 +218,14 @@ Eval nlp_derivatives_into(Nlp *nlp, const Point *point, Derivatives *out) {
     if (code || (nlp->n == problem->n && nlp->m == problem->m)) return code;
     reformulation_derivatives(&nlp->form, point->x, point->c, out->gradient, &out->jacobian);
     return gate_commit(&nlp->gate, &out->jacobian);
+}
+
+void nlp_carry_differences(Nlp *nlp, const double *x, const double *change) {
+    const Problem *problem = nlp->problem;
+    uint64_t key = nlp->differences.needed ? vector_key(problem->n, x) : 0;
+    for (int b = 0; b < problem->block_count; b++)
+        if (!problem->blocks[b].function.jacobian) nlp->derivatives.last[b].key = key;
+    if (change) vector_add(problem->n, 1, change, nlp->derivatives.gradient);
 }
 
 void nlp_clear_derivatives(Nlp *nlp) {
@@ -202,13 +251,22 @@ void nlp_forget_noise(Nlp *nlp) {
     }
 }
 
+static Eval difference_again(Nlp *nlp, const Point *point) {
+    for (int b = 0; b < nlp->problem->block_count; b++)
+        if (!nlp->problem->blocks[b].function.jacobian) nlp->derivatives.last[b].key = 0;
+    return nlp_derivatives(nlp, point);
+}
+
+Eval nlp_centre(Nlp *nlp, const Point *point) {
+    nlp->differences.is_centred = 1;
+    return difference_again(nlp, point);
+}
+
 Eval nlp_sharpen(Nlp *nlp, const Point *point) {
     Derivatives *derivatives = &nlp->derivatives;
     if (nlp->m) gate_forget_lowest(&nlp->gate);
     if (differences_sharpen(&nlp->differences, point->x, derivatives->gradient,
                             &derivatives->jacobian.matrix))
         return EVAL_HALTED;
-    for (int b = 0; b < nlp->problem->block_count; b++)
-        if (!nlp->problem->blocks[b].function.jacobian) derivatives->last[b].key = 0;
-    return nlp_derivatives(nlp, point);
+    return difference_again(nlp, point);
 }

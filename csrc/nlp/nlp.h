@@ -36,7 +36,7 @@ typedef struct {
     void *project_context;
     Derivatives derivatives;
     int ignores_hessians; /* see curvature_drop_hessians */
-    double *base;         /* a block's values, for differences */
+    double *base;         /* 1 + m: the values where differences are taken */
 } Nlp;
 
 /* The creators return 0 if there is no memory; freeing is safe even so. */
@@ -68,16 +68,21 @@ Eval nlp_values_for_derivatives(Nlp *nlp, Point *point);
 Eval nlp_derivatives(Nlp *nlp, const Point *point);
 /* The same, into other storage. */
 Eval nlp_derivatives_into(Nlp *nlp, const Point *point, Derivatives *out);
-/* Sets one block's part of `out`, which is left uncommitted. `base` is its values at x, or NULL. */
-Eval nlp_block_derivatives(Nlp *nlp, int block, const double *x, uint64_t key, const double *base,
-                           Derivatives *out);
+/* Sets the parts of `out` for the blocks that are wanted, or with NULL for all. `known` has their
+ * values at x, or is NULL. */
+Eval nlp_some_derivatives(Nlp *nlp, int (*is_wanted)(const Nlp *, const Block *), const double *x,
+                          const Point *known, Derivatives *out);
+/* Has the differences at hand stand for those at x. `change` is as in subproblem_glide. */
+void nlp_carry_differences(Nlp *nlp, const double *x, const double *change);
 /* Sets the derivatives to zero, which is how a run without them sees them. */
 void nlp_clear_derivatives(Nlp *nlp);
 /* Measures the noise in every function that is not linear, at x. */
 Eval nlp_measure_noise(Nlp *nlp, const double *x);
 /* Forgets it, before x moves on. Differences keep theirs until they are refitted. */
 void nlp_forget_noise(Nlp *nlp);
-/* Fits the differences to a point that has its derivatives, and evaluates those again. */
+/* These turn to centred and to sharp differences, at a point that has its derivatives, and evaluate
+ * those again. */
+Eval nlp_centre(Nlp *nlp, const Point *point);
 Eval nlp_sharpen(Nlp *nlp, const Point *point);
 
 #endif

@@ -2,6 +2,8 @@
 
 /* Noise is read from the sixth divided differences of nine values. */
 enum { NOISE_POINTS = 9, NOISE_ORDER = 6, TICKS_PER_SPACING = 32 };
+/* Chance can make those this many times too small. */
+static const double CHANCE = 20;
 /* Where those lie along the line. At even spaces, a periodic ripple could pass for a smooth curve.
  */
 static const double TICKS[NOISE_POINTS] = {0, 23, 60, 101, 130, 156, 191, 234, 256};
@@ -25,7 +27,9 @@ void noise_create(Noise *noise, Pool *pool, Gate *gate, const Lengths *lengths) 
         if (problem->blocks[b].function.rows > rows) rows = problem->blocks[b].function.rows;
     *noise = (Noise){.gate = gate, .lengths = lengths};
     noise->level = pool_doubles(pool, (size_t)problem->m + 1);
+    noise->size = pool_doubles(pool, (size_t)problem->m + 1);
     noise->bend = pool_doubles(pool, problem->m);
+    noise->is_resolved = pool_take(pool, rows, 1);
     noise->x = pool_doubles(pool, problem->n);
     noise->table = pool_doubles(pool, (size_t)rows * (NOISE_POINTS + 2));
 }
@@ -37,52 +41,66 @@ void noise_forget_bends(Noise *noise) {
 
 void noise_forget(Noise *noise) {
     noise_forget_bends(noise);
+    noise->is_beyond_rounding = 0;
     vector_fill(noise->gate->problem->m + 1, 0, noise->level);
 }
 
 /* A line that is long beside the function's own scale would show its shape as noise. So the first
- * one takes each variable to be as fine as it could be. */
+ * one takes each variable to be as fine as it could be, and only the third to be as large as it
+ * seems.
+ */
 static double spacing_of(const Noise *noise, int j, double x, double spacing) {
-    if (spacing > FIRST_SPACING || x == 0) return spacing * lengths_size(noise->lengths, j, x);
-    return spacing * clamp(noise->lengths->usual[j], FINEST_SCALE * fabs(x), fabs(x));
+    double size = lengths_size(noise->lengths, j, x), growth = spacing / FIRST_SPACING;
+    double fine = x == 0 ? size : clamp(noise->lengths->usual[j], FINEST_SCALE * fabs(x), fabs(x));
+    return spacing * (growth == 1 ? fine : growth > SPACING_GROWTH * 2 ? size : sqrt(fine * size));
 }
 
-/* Fills the table with the block's values at points on a line from x into the box. */
-static Eval sample_line(Noise *noise, int block, const double *x, double spacing) {
+/* Sets noise->x to point k of a line from x into the box. */
+static void place_on_line(Noise *noise, const double *x, double spacing, int k) {
     const Problem *problem = noise->gate->problem;
-    int rows = problem->blocks[block].function.rows;
+    for (int j = 0; j < problem->n; j++) {
+        double right = problem->upper[j] - x[j], left = x[j] - problem->lower[j];
+        double h = spacing_of(noise, j, x[j], spacing) * (3 + random_at(1, j)) / 4;
+        h = smaller(h, larger(left, right) / NOISE_POINTS) / TICKS_PER_SPACING;
+        /* Ticks that x can represent add no noise of their own. */
+        noise->x[j] = x[j] + TICKS[k] * ((x[j] + (right >= left ? h : -h)) - x[j]);
+        noise->x[j] = clamp(noise->x[j], problem->lower[j], problem->upper[j]);
+    }
+}
+
+/* Fills the table with the block's values on that line. */
+static Eval sample_line(Noise *noise, int block, const double *x, double spacing) {
+    Gate *gate = noise->gate;
+    int rows = gate->problem->blocks[block].function.rows;
     Eval code = EVAL_OK;
+    for (int k = 1;
+         gate->announces && gate_calls_left(gate) > NOISE_POINTS && k < NOISE_POINTS && !code;
+         k++) {
+        place_on_line(noise, x, spacing, k);
+        code = gate_announce(gate, block, noise->x);
+    }
     for (int k = 0; k < NOISE_POINTS && !code; k++) {
-        for (int j = 0; j < problem->n; j++) {
-            double right = problem->upper[j] - x[j], left = x[j] - problem->lower[j];
-            double h = spacing_of(noise, j, x[j], spacing) * (3 + random_at(1, j)) / 4;
-            h = smaller(h, larger(left, right) / NOISE_POINTS) / TICKS_PER_SPACING;
-            /* Ticks that x can represent add no noise of their own. */
-            noise->x[j] = x[j] + TICKS[k] * ((x[j] + (right >= left ? h : -h)) - x[j]);
-            noise->x[j] = clamp(noise->x[j], problem->lower[j], problem->upper[j]);
-        }
-        code = gate_values(noise->gate, block, noise->x, vector_key(problem->n, noise->x),
+        place_on_line(noise, x, spacing, k);
+        code = gate_values(gate, block, noise->x, vector_key(gate->problem->n, noise->x),
                            noise->table + (size_t)k * rows);
     }
     return code;
 }
 
-/* Whether most neighbours in the table differ, in some row. If not, it cannot show the noise. */
-static int line_is_resolved(const Noise *noise, int rows) {
+/* Whether most neighbours in the table differ. If not, it cannot show the noise. */
+static int row_is_resolved(const double *values, size_t stride) {
     int changes = 0;
-    for (int k = 1; k < NOISE_POINTS; k++) {
-        const double *values = noise->table + (size_t)k * rows;
-        changes += !vector_equal(rows, values - rows, values);
-    }
+    for (int k = 1; k < NOISE_POINTS; k++)
+        changes += values[k * stride] != values[(k - 1) * stride];
     return 2 * changes > NOISE_POINTS;
 }
 
 /* The divided difference of the values from `first` on, scaled so that noise keeps its size. */
-static double difference_at(const double *values, size_t stride, int first) {
+static double difference_at(const double *values, size_t stride, int order, int first) {
     double sum = 0, squares = 0;
-    for (int k = first; k <= first + NOISE_ORDER; k++) {
+    for (int k = first; k <= first + order; k++) {
         double product = 1;
-        for (int other = first; other <= first + NOISE_ORDER; other++)
+        for (int other = first; other <= first + order; other++)
             if (other != k) product *= TICKS[k] - TICKS[other];
         sum += (values[k * stride] - values[0]) / product;
         squares += 1 / (product * product);
@@ -90,26 +108,33 @@ static double difference_at(const double *values, size_t stride, int first) {
     return sum / sqrt(squares);
 }
 
-static double noise_of_row(const double *values, size_t stride) {
-    int count = NOISE_POINTS - NOISE_ORDER;
+static double noise_at_order(const double *values, size_t stride, int order) {
+    int count = NOISE_POINTS - order;
     double norm = 0; /* squares would overflow, and infinite noise excuses anything */
-    for (int k = 0; k < count; k++) norm = hypot(norm, difference_at(values, stride, k));
+    for (int k = 0; k < count; k++) norm = hypot(norm, difference_at(values, stride, order, k));
     return norm / sqrt(count);
+}
+
+/* So few differences may all be small by chance. Lower ones are more, and count unless they show
+ * the shape of the function. */
+static double noise_of_row(const double *values, size_t stride) {
+    double high = noise_at_order(values, stride, NOISE_ORDER),
+           low = noise_at_order(values, stride, NOISE_ORDER / 2);
+    return low < CHANCE * high ? larger(low, high) : high;
 }
 
 /* Values on a line can be rounded so regularly that their differences show nothing. But a sum
  * whose terms cancel still ends on the last bit of those terms. Returns the worth of that bit. */
 static double grain_of_row(const double *values, size_t stride) {
     double grain = HUGE_VAL;
-    int varies = 0, exponent;
+    int exponent;
     for (int k = 0; k < NOISE_POINTS; k++) {
         double value = values[k * stride];
         uint64_t bits = (uint64_t)ldexp(frexp(fabs(value), &exponent), DBL_MANT_DIG);
         if (bits)
             grain = smaller(ldexp((double)(bits & (~bits + 1)), exponent - DBL_MANT_DIG), grain);
-        varies += k && value != values[(k - 1) * stride];
     }
-    return 2 * varies > NOISE_POINTS ? grain : 0;
+    return row_is_resolved(values, stride) ? grain : 0;
 }
 
 /* The size of a row's value and of its variation, as the table shows them. */
@@ -146,27 +171,64 @@ static Eval include_jumps(Noise *noise, int block, const double *x) {
     return code;
 }
 
+/* Sets the level and the size of row i of a block from the table. Returns their ratio. */
+static double read_row(Noise *noise, int block, int i, double spacing) {
+    const Block *b = noise->gate->problem->blocks + block;
+    const double *values = noise->table + i;
+    size_t stride = b->function.rows;
+    double size = size_of_row(values, stride, spacing),
+           own = size_at_start(values, stride, spacing);
+    double level = larger(noise_of_row(values, stride), grain_of_row(values, stride) / 2);
+    noise->size[1 + b->first_row + i] = size;
+    level = noise_of_block(noise, block)[i] = larger(level, DBL_EPSILON / 2 * smaller(own, size));
+    return size > 0 ? level / size : 0;
+}
+
+/* The noisiest row of a block has this `share` of its size, or 0 for rounding. A row that has
+ * stayed on one stair has such stairs too, and a row near a power of ten may be about to meet them.
+ */
+static void share_level(Noise *noise, int block, double share) {
+    const Block *b = noise->gate->problem->blocks + block;
+    double *level = noise_of_block(noise, block), *size = noise->size + 1 + b->first_row;
+    for (int i = 0; i < b->function.rows; i++) {
+        if (!noise->is_resolved[i])
+            level[i] = larger(larger(share, DBL_EPSILON / 2) * fabs(noise->table[i]), level[i]);
+        else if (level[i] > BEYOND_ROUNDING * size[i])
+            level[i] = clamp(share * size[i], level[i], 10 * level[i]);
+    }
+}
+
+/* Each row is read from the first line that resolves it. Longer ones are taken while no row is
+ * resolved, or some is not and the block has shown noise. */
 Eval noise_measure(Noise *noise, int block, const double *x) {
-    int rows = noise->gate->problem->blocks[block].function.rows;
-    double *level = noise_of_block(noise, block);
+    int rows = noise->gate->problem->blocks[block].function.rows, open = rows, is_noisy = 0;
+    double *level = noise_of_block(noise, block), spacing = FIRST_SPACING, share = 0;
     Eval code = EVAL_OK;
-    double spacing = FIRST_SPACING;
-    int is_noisy = 0;
-    for (; spacing < WIDEST_SPACING; spacing *= SPACING_GROWTH) {
-        code = sample_line(noise, block, x, spacing);
-        if (code || line_is_resolved(noise, rows)) break;
+    memset(noise->is_resolved, 0, rows);
+    vector_fill(rows, 0, level);
+    vector_fill(rows, 0, noise->size + (level - noise->level));
+    for (; open && (is_noisy || open == rows) && spacing < WIDEST_SPACING;
+         spacing *= SPACING_GROWTH) {
+        if ((code = sample_line(noise, block, x, spacing))) break;
+        for (int i = 0; i < rows; i++) {
+            if (noise->is_resolved[i]) continue;
+            share = larger(read_row(noise, block, i, spacing), share);
+            is_noisy = share > BEYOND_ROUNDING;
+            open -= noise->is_resolved[i] = row_is_resolved(noise->table + i, rows);
+        }
     }
-    for (int i = 0; i < rows; i++) {
-        const double *values = noise->table + i;
-        double size = code ? fabs(*values) : size_of_row(values, rows, spacing);
-        level[i] = code ? 0 : larger(noise_of_row(values, rows), grain_of_row(values, rows) / 2);
-        double own_size = code ? size : smaller(size_at_start(values, rows, spacing), size);
-        level[i] = larger(level[i], DBL_EPSILON / 2 * own_size);
-        is_noisy |= level[i] > BEYOND_ROUNDING * size;
-    }
-    if (!block) noise->objective_size = code ? 0 : size_of_row(noise->table, 1, spacing);
-    if (is_noisy && spacing == FIRST_SPACING) code = include_jumps(noise, block, x);
+    share_level(noise, block, is_noisy ? share : 0);
+    noise->is_beyond_rounding |= is_noisy;
+    if (is_noisy && spacing == FIRST_SPACING * SPACING_GROWTH)
+        code = include_jumps(noise, block, x);
     return code == EVAL_HALTED ? code : EVAL_OK;
+}
+
+double noise_in_lagrangian(const Noise *noise, const double *y) {
+    double sum = noise->level[0];
+    for (int i = 0; i < noise->gate->problem->m; i++)
+        if (noise->level[1 + i] > 0) sum = hypot(y[i] * noise->level[1 + i], sum);
+    return NOISE_MARGIN * sum;
 }
 
 Eval noise_measure_bends(Noise *noise, const double *x, const double *c, const Sparse *jacobian) {

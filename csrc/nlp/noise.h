@@ -13,11 +13,13 @@ typedef struct {
     Gate *gate;
     const Lengths *lengths;
     double *level; /* 1 + m: of the objective, then of the rows; zero until it is measured */
+    double *size;  /* 1 + m: of each value and its variation, where its level was measured */
     double *bend;  /* m: see noise_measure_bends; zero unless `has_bends` */
     int has_bends;
-    double *x;             /* n */
-    double *table;         /* a block's values along the line */
-    double objective_size; /* of its value and its variation, where its noise was measured */
+    int is_beyond_rounding;     /* some level has been */
+    unsigned char *is_resolved; /* for each row of the block at hand */
+    double *x;                  /* n */
+    double *table;              /* a block's values along the line */
 } Noise;
 
 void noise_create(Noise *noise, Pool *pool, Gate *gate, const Lengths *lengths);
@@ -29,6 +31,9 @@ Eval noise_measure(Noise *noise, int block, const double *x);
  * is a degenerate row's scale, which its vanishing slopes do not show. c holds the rows at x. */
 Eval noise_measure_bends(Noise *noise, const double *x, const double *c, const Sparse *jacobian);
 void noise_forget_bends(Noise *noise);
+
+/* A bound on what the noise does to f + y'c. */
+double noise_in_lagrangian(const Noise *noise, const double *y);
 
 /* The levels of a block's rows. */
 static inline double *noise_of_block(const Noise *noise, int block) {

@@ -11,7 +11,9 @@ static const double YOUNG_UPDATES = 3, MOST_SHRINKING = 0.25;
 /* A rank-one update is skipped when its denominator is this small beside its factors. */
 static const double LEAST_COSINE = 1e-6;
 /* The first scale is at least the change of gradient over the step, divided by this. */
-static const double LARGEST_SLOPE_RATIO = 100;
+static const double LARGEST_SLOPE_RATIO = 10;
+/* A dense B keeps this share after a first step that leaves the gradient as it was. */
+static const double LINEAR_SHRINKING = 0.01;
 
 size_t quasi_newton_dense_size(const QuasiNewton *b) {
     return b->dense ? (size_t)b->n * (b->n + 1) / 2 : 0;
@@ -43,10 +45,10 @@ static void set_base(QuasiNewton *b, double sigma) {
     }
 }
 
-void quasi_newton_reset(QuasiNewton *b, SecantRole role) {
+void quasi_newton_reset(QuasiNewton *b, SecantRole role, double share) {
     b->role = role;
     b->updates = b->pairs = 0;
-    set_base(b, role == SECANT_WITHOUT_OBJECTIVE ? 0 : b->units->f);
+    set_base(b, role == SECANT_WITHOUT_OBJECTIVE ? 0 : share * b->units->f);
 }
 
 /* product = B s, from the dense matrix or from the first `terms` vectors. */
@@ -109,6 +111,8 @@ static void shrink(QuasiNewton *b, const double *s, const double *y) {
     if (after > 0 && after < before)
         vector_scale((int)quasi_newton_dense_size(b), larger(after / before, MOST_SHRINKING),
                      b->dense);
+    if (b->updates == 1 && vector_max_norm(b->n, y) == 0)
+        vector_scale((int)quasi_newton_dense_size(b), LINEAR_SHRINKING, b->dense);
 }
 
 /* B += y y' / s'y - B s s'B / s'B s */

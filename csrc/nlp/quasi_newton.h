@@ -25,7 +25,8 @@ typedef struct {
 
 /* Returns 0 if the pool has no memory. */
 int quasi_newton_create(QuasiNewton *b, Pool *pool, int n, int limited_memory, const Units *units);
-void quasi_newton_reset(QuasiNewton *b, SecantRole role);
+/* B starts at this share of the objective's unit. */
+void quasi_newton_reset(QuasiNewton *b, SecantRole role, double share);
 /* Learns from a step and the change of gradient along it, which is overwritten. */
 void quasi_newton_update(QuasiNewton *b, const double *step, double *change);
 /* B step, which lasts until the next call. */

@@ -35,7 +35,7 @@ int run_try_finish(Outer *outer, Run *run) {
     int due = stalled ? r->infeasibility <= NEAR_ERROR
                       : sub->nlp->m && !kkt_is_iterative(sub->newton.kkt) &&
                             r->error <= run->finish_below;
-    if (!sub->options->newton_finish || !due) return 0;
+    if (!sub->options->newton_finish || !due || run_is_at_its_limit(outer, run)) return 0;
     run->finish_below = r->error / FINISH_SPACING;
     return finish_run(&outer->finish, solver->finish.model_steps, solver->on_boundary && !stalled);
 }
@@ -57,6 +57,9 @@ int run_sharpen_derivatives(Outer *outer, const Run *run) {
     int is_slow =
         spent >= (differences->needed || sub->newton.curvature.secant.dense ? DENSE_SECANT_STEPS
                                                                             : SECANT_STEPS);
+    /* SQP comes back at each tenfold fall of the error. */
+    if (outer->inner.solver == &sqp_solver && !sub->newton.curvature.secant.dense)
+        is_slow &= run->trend.outcome != INNER_CONVERGED;
     if (sub->now.residuals.verdict >= VERDICT_STATIONARY) return 0;
     if (differences->sharp && (blocked || is_slow)) differences_take_care(differences);
     if ((blocked || differences->is_careful) &&

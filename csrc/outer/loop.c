@@ -2,6 +2,7 @@
 
 #include <assert.h>
 
+#include "inner/sqp/sqp.h"
 #include "outer/report.h"
 #include "outer/rho.h"
 #include "outer/run.h"
@@ -14,11 +15,14 @@ int loop_is_out_of_iterations(const Outer *outer) {
            subproblem_is_out_of_steps(&outer->sub);
 }
 
-static double inner_iteration_limit(const Subproblem *sub) {
+static double inner_iteration_limit(const Outer *outer) {
+    const Subproblem *sub = &outer->sub;
     double limit = sub->options->max_inner_iterations;
     if (!subproblem_has_curvature(sub)) return GRADIENT_STEPS_PER_NEWTON * limit;
     return sub->newton.curvature.source == SOURCE_SECANT && sub->options->adaptive
-               ? smaller(limit, SECANT_STEPS)
+               ? smaller(limit, sqp_is_compact(sub) && outer->inner.solver == &sqp_solver
+                                    ? 2 * SECANT_STEPS
+                                    : SECANT_STEPS)
                : limit;
 }
 
@@ -35,7 +39,7 @@ static void solve_subproblem(Outer *outer, Run *run) {
         sub->goal.runaway = solver->runaway * larger(1, sub->now.residuals.infeasibility);
     }
     run->was_interrupted = 0;
-    sub->goal.iteration_limit = inner_iteration_limit(sub);
+    sub->goal.iteration_limit = inner_iteration_limit(outer);
     trend->outcome = solver->solve(outer->inner.self);
     if (trend->outcome != INNER_HALTED && subproblem_is_past_horizon(sub))
         trend->outcome = INNER_RAN_OFF;

@@ -41,7 +41,7 @@ void outer_reset(Outer *outer, const double *x0) {
     outer->iteration = outer->quiet = 0;
     outer->rho = outer->logged_at = 0;
     sub->on_measure = NULL;
-    outer->kink = -1;
+    outer->sub.kink = -1;
     outer->records.used = 0;
     outer->ending = REASON_NO_STEP;
     outer->inner = (Inner){NULL, NULL};

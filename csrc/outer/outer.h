@@ -54,7 +54,6 @@ typedef struct {
     int quiet;             /* a driver's auxiliary solve, which is neither counted nor shown */
     int is_singular;       /* a function or its derivative is undefined on a bound at the start */
     int was_refuted;       /* a lower point has overturned a solution of this problem */
-    int kink;              /* the block at whose kink a run has stopped, or -1 */
     Buffer records;        /* of RunRecord */
     Reason ending;         /* of the run that found the best point */
     Findings findings;

@@ -95,6 +95,7 @@ Next run_look_ahead(Outer *outer, Run *run) {
 Next run_recover(Outer *outer, Run *run) {
     InnerOutcome outcome = run->trend.outcome;
     if (outcome == INNER_UNSUITED) return run_end(run, REASON_UNSUITED);
+    if (outcome == INNER_KINKED) return run_end(run, REASON_KINK);
     if (run_sharpen_derivatives(outer, run)) {
         run_forget_progress(run);
         if (!run_has_left_interior(outer, run)) return NEXT_SUBPROBLEM;

@@ -27,9 +27,17 @@ void run_forget_progress(Run *run) {
     run->least_error = HUGE_VAL;
 }
 
+int run_is_at_its_limit(const Outer *outer, const Run *run) {
+    const Subproblem *sub = &outer->sub;
+    return run->trend.outcome == INNER_STALLED &&
+           (sub->nlp->differences.is_noisy ? sub->now.residuals.infeasibility <= NEAR_ERROR
+                                           : subproblem_is_settled(sub));
+}
+
 int run_is_spent(const Outer *outer, const Run *run) {
     const Subproblem *sub = &outer->sub;
     const Nlp *nlp = sub->nlp;
+    if (run_is_at_its_limit(outer, run)) return 1;
     return run->iterations && run->trend.outcome != INNER_CONVERGED && nlp->differences.sharp &&
            sub->now.residuals.infeasibility <= SPENT_INFEASIBILITY &&
            fabs(sub->now.point.f - run->previous_f) <=
@@ -151,7 +159,7 @@ Next run_test(Outer *outer, Run *run) {
         drift_is_under_way(&outer->judge.drift, &outer->sub))
         return run_end(run, REASON_FLAT);
     if (looks_infeasible(&outer->sub, run)) return run_end(run, REASON_ROWS_UNMET);
-    if (has_levelled_off(outer, run) && (outer->kink = kink_find(&outer->sub)) >= 0)
+    if (has_levelled_off(outer, run) && (outer->sub.kink = kink_find(&outer->sub)) >= 0)
         return run_end(run, REASON_KINK);
     if (is_stuck(outer, run)) return run_end(run, REASON_NO_STEP);
     if (subproblem_is_over_budget(&outer->sub)) return run_end(run, REASON_OVER_BUDGET);

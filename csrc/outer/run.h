@@ -53,7 +53,11 @@ static inline int run_has_left_interior(const Outer *outer, const Run *run) {
 }
 
 /* review.c: when to stop. */
-/* Whether differences have led as far as they can: a subproblem has failed, and gained nothing. */
+/* Whether a subproblem has stalled where no repair would pay: on differences that have been sharp
+ * all along, or where it has settled. */
+int run_is_at_its_limit(const Outer *outer, const Run *run);
+/* The same, or whether differences have led as far as they can: a subproblem has failed, and gained
+ * nothing. */
 int run_is_spent(const Outer *outer, const Run *run);
 /* Ends the run at a solution, unless negative curvature leads further down. */
 Next run_test_solution(Outer *outer, Run *run);

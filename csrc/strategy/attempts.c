@@ -6,6 +6,7 @@
 #include "inner/sqp/sqp.h"
 #include "outer/report.h"
 #include "strategy/choice.h"
+#include "strategy/ending.h"
 #include "strategy/launch.h"
 #include "verdict/measure.h"
 
@@ -95,7 +96,8 @@ static int has(void *context, Need need) {
     case NEEDS_NO_FEASIBLE:
         return !subproblem_lowest(sub)->filled && !s->start->only_once;
     case NEEDS_SEARCH:
-        return sub->watch->offers.search != NULL;
+        return sub->watch->offers.search &&
+               !(s->standing.reason == REASON_NOISE && sub->nlp->differences.is_noisy);
     }
     return 0;
 }
@@ -154,7 +156,8 @@ static Reason make_run(Solve *s, RunId run) {
                        row->launch,
                        {has_successor ? PATIENCE : LAST_PATIENCE, run == RUN_PATIENCE},
                        .follows_another = s->standing.used != 0,
-                       .may_hand_over = run == RUN_COLD_START && has_successor && !sub->nlp->m};
+                       .may_hand_over = run == RUN_FEW_CALLS ||
+                                        (run == RUN_COLD_START && has_successor && !sub->nlp->m)};
     sub->goal.work_limit = s->is_retrying ? subproblem_work(sub) + budget_left(s) : HUGE_VAL;
     Reason reason = sub->watch->halted ? REASON_STOPPED : launch_attempt(outer, &attempt);
     return sub->watch->halted ? outer_halt_reason(outer) : reason;
@@ -227,15 +230,6 @@ static void try_to_improve(Solve *s, RunId run) {
     pool_free(&pool);
 }
 
-/* A run that is cut short returns an infeasible iterate if that has come more than twice as far as
- * the best feasible one. */
-static void keep_progress(Outer *outer) {
-    Subproblem *sub = &outer->sub;
-    double f = sub->best.point.f;
-    if (f - sub->priced_f > fabs(sub->goal.origin_f - f))
-        snapshot_copy(sub->nlp, &sub->furthest, &sub->best);
-}
-
 Status attempts_solve(Outer *outer, const Start *start) {
     Subproblem *sub = &outer->sub;
     outer->was_refuted = 0;
@@ -260,7 +254,7 @@ Status attempts_solve(Outer *outer, const Start *start) {
     Status status = watch_status_or(sub->watch, reason_info(s.standing.reason)->status);
     assert(sub->best.filled);
     assert(status != STATUS_INFEASIBLE || !sub->lowest.filled);
-    if (is_limit(status)) keep_progress(outer);
+    if (is_limit(status)) ending_keep_progress(outer, status);
     outer->findings.multipliers_diverge =
         status == STATUS_SOLVED && measure_multipliers_diverge(sub);
     return status;

@@ -3,6 +3,7 @@
 #include "base/costs.h"
 #include "base/vector.h"
 #include "inner/equations/equations.h"
+#include "inner/sqp/sqp.h"
 
 /* Whether the options leave the choice of a solver to cal. */
 static int is_left_open(const Subproblem *sub) {
@@ -108,6 +109,9 @@ int strategy_opens_with_equations(Outer *outer) {
 int strategy_opens_with_sqp(const Outer *outer, const InnerSolver *chosen) {
     const Subproblem *sub = &outer->sub;
     const Options *options = sub->options;
-    return chosen == &gencan_solver && sub->newton.curvature.secant.dense && options->model_steps &&
-           options->newton_finish && !wants_algencan(sub) && !strategy_has_products(sub->nlp);
+    int suits = sub->newton.curvature.secant.dense
+                    ? chosen == &gencan_solver
+                    : sqp_is_compact(sub) && !sub->nlp->gate.keeps_rows;
+    return suits && options->model_steps && options->newton_finish && !wants_algencan(sub) &&
+           !strategy_has_products(sub->nlp);
 }

@@ -72,6 +72,7 @@ static void finish_warm_start(Outer *outer) {
 /* A cold run owes nothing to the differences and the Hessians of one before it. */
 static void forget_derivatives(Subproblem *sub) {
     if (sub->newton.kkt) curvature_reset(&sub->newton.curvature);
+    if (sub->nlp->differences.is_noisy) return;
     differences_reset(&sub->nlp->differences);
     noise_forget(&sub->nlp->noise);
 }

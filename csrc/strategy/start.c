@@ -5,6 +5,7 @@
 #include "scaling/units.h"
 #include "scaling/widths.h"
 #include "verdict/measure.h"
+#include "verdict/precision.h"
 
 /* A start at which a function is undefined moves inside the box by the first margin, and then by
  * this many times more, short of the last. */
@@ -21,6 +22,11 @@ static void copy_unless_same(int n, const double *from, double *to) {
     if (from != to) vector_copy(n, from, to);
 }
 
+static int is_kept(const Nlp *nlp, const Block *block) {
+    int index = (int)(block - nlp->problem->blocks);
+    return index && gate_keeps_block(&nlp->gate, index);
+}
+
 /* Newton steps on the kept rows alone, until the objective may be called at x. */
 static Eval enter_kept_rows(Nlp *nlp, double *x) {
     Gate *gate = &nlp->gate;
@@ -31,11 +37,7 @@ static Eval enter_kept_rows(Nlp *nlp, double *x) {
         Eval code = gate_require_inside(gate, x, key);
         if (code != EVAL_UNDEFINED || !gate_was_outside(gate) || k == MAX_ENTERING_STEPS)
             return code;
-        code = EVAL_OK;
-        for (int b = 1; b < nlp->problem->block_count && !code; b++)
-            if (gate_keeps_block(gate, b))
-                code = nlp_block_derivatives(nlp, b, x, key, NULL, &nlp->derivatives);
-        if (gate_commit(gate, &nlp->derivatives.jacobian)) return EVAL_HALTED;
+        code = nlp_some_derivatives(nlp, is_kept, x, NULL, &nlp->derivatives);
         if (code) return code;
         gate_require_inside(gate, x, key); /* differences have taken the gate elsewhere */
         kept_rows_step(&nlp->kept_rows, x, depth, ENTERING_SHARE);
@@ -110,7 +112,7 @@ Eval start_begin(Outer *outer, const Start *start) {
     if (start->y) copy_unless_same(nlp->m, start->y, sub->now.y);
     if (start->z) copy_unless_same(nlp->n, start->z, sub->now.z);
     if (!start->y) vector_fill(nlp->m, 0, sub->now.y);
-    sub->best.filled = sub->lowest.filled = 0;
+    sub->best.filled = sub->lowest.filled = sub->is_stranded = 0;
     sub->history.has_foothold = !nlp->m;
     sub->priced_f = HUGE_VAL;
     if (outer->inner.solver == &search_solver) sub->order = USES_GRADIENTS;
@@ -120,6 +122,7 @@ Eval start_begin(Outer *outer, const Start *start) {
         derivatives_forget(&nlp->derivatives, nlp);
         if (subproblem_restore_derivatives(sub)) return EVAL_HALTED;
     }
+    if (start->is_first && precision_check_start(sub)) return EVAL_HALTED;
     vector_copy(nlp->n, sub->now.point.x, outer->origin);
     sub->goal.origin_f = sub->now.point.f;
     outer->judge.undecided_key = 0;

@@ -96,10 +96,16 @@ Eval subproblem_move(Subproblem *sub, const double *y) {
     if (gives_pair) curvature_leave(&sub->newton.curvature, &sub->now.point, y);
     Eval code = evaluate_derivatives(sub, &sub->trial);
     if (code == EVAL_UNDEFINED && subproblem_restore_derivatives(sub)) return EVAL_HALTED;
+    sub->is_stranded = code == EVAL_HALTED;
     if (code) return code;
     if (gives_pair) curvature_arrive(&sub->newton.curvature, &sub->now.point, &sub->trial);
     swap_points(sub);
     return EVAL_OK;
+}
+
+Eval subproblem_glide(Subproblem *sub, const double *change) {
+    nlp_carry_differences(sub->nlp, sub->trial.x, change);
+    return subproblem_move(sub, NULL);
 }
 
 void subproblem_estimate_multipliers(Subproblem *sub) {
@@ -190,10 +196,7 @@ double subproblem_rounding(const Subproblem *sub) {
 }
 
 double subproblem_noise(const Subproblem *sub) {
-    const double *level = sub->nlp->noise.level;
-    double noise = level[0];
-    for (int i = 0; i < sub->nlp->problem->m; i++) noise += fabs(sub->now.y[i]) * level[1 + i];
-    return larger(subproblem_rounding(sub), NOISE_MARGIN * noise);
+    return larger(subproblem_rounding(sub), noise_in_lagrangian(&sub->nlp->noise, sub->now.y));
 }
 
 void snapshot_store(const Subproblem *sub, Snapshot *snapshot) {

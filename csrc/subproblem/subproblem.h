@@ -81,6 +81,7 @@ typedef struct {
     InnerGoal goal;
     Iterate now; /* the NLP has its derivatives here */
     Point trial;
+    int is_stranded;        /* the run has halted in a move to `trial` */
     Snapshot best;          /* what the run returns if it ends now */
     Snapshot lowest;        /* see subproblem_lowest */
     Snapshot furthest;      /* the infeasible iterate with the least `priced_f` */
@@ -88,6 +89,7 @@ typedef struct {
     double projection_step; /* the t of  P(x - t gradient),  when Omega is not a box */
     NewtonWorkspace newton;
     MeasureHistory history;
+    int kink;                           /* the block at whose kink a run has stopped, or -1 */
     long iterations;                    /* on all subproblems */
     void (*on_measure)(void *observer); /* optional: sees each iterate that is measured */
     void *observer;
@@ -105,6 +107,15 @@ static inline int subproblem_has_curvature(const Subproblem *sub) {
  * dense, and evaluations are the cost. */
 static inline int subproblem_model_is_cheap(const Subproblem *sub) {
     return sub->newton.is_cheap || sub->newton.curvature.secant.dense;
+}
+
+/* Whether a limited memory has cut the error to about the tolerance of what it was at the start.
+ * Each further digit takes it as many steps as the first, so it stops here once no gain is left. */
+static inline int subproblem_is_settled(const Subproblem *sub) {
+    const Curvature *curvature = &sub->newton.curvature;
+    return curvature->secant.steps && curvature->source == SOURCE_SECANT &&
+           sub->now.residuals.verdict >= VERDICT_COMPLEMENTARY &&
+           sub->now.residuals.error <= TOLERANCE_MARGIN * sub->options->tol_optimality;
 }
 
 /* The calls of the objective and of its gradient so far, and the Newton systems at their cost in
@@ -154,6 +165,9 @@ Eval subproblem_try(Subproblem *sub, double *value);
  * there, or NULL if the move is to give no secant pair. If the derivatives are undefined, nothing
  * changes. */
 Eval subproblem_move(Subproblem *sub, const double *y);
+/* The same, for a move too short to be worth new differences. They stay as they are, but for
+ * `change`, which is added to the objective's unless it is NULL. */
+Eval subproblem_glide(Subproblem *sub, const double *change);
 /* Sets y to the first-order estimate of the multipliers at the current point. */
 void subproblem_estimate_multipliers(Subproblem *sub);
 /* Offers x to the user's magical step, and takes the answer if it lowers *value, which it updates.

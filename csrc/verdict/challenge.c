@@ -3,12 +3,14 @@
 #include "scaling/lengths.h"
 #include "verdict/kink.h"
 #include "verdict/measure.h"
+#include "verdict/precision.h"
 #include "verdict/stopping.h"
 
 /* The regularization of Newton's step starts at the rounding of the Hessian, and grows by this. */
 static const double LEAST_DELTA = 1e-13, DELTA_GROWTH = 100;
-/* A gain counts from this many times the noise. */
-static const double CLEAR_GAIN = 8;
+/* A gain counts from this many times the noise, or from the second where that is far above
+ * rounding, and well measured. */
+static const double CLEAR_GAIN = 8, CLEAR_OF_STAIRS = 2;
 /* An objective that tends to zero is lower by all of its value at every step. This ends that. */
 static const double NEGLIGIBLE_GAIN = 1e-60;
 /* Two metrics within this factor of each other lead the same way. */
@@ -20,6 +22,8 @@ static const double SOFT_SHARE = 1e-5, SOFT_LENGTHENING = 1e6;
 static const double NOISY_SHARE = 1e-3;
 /* A Hessian from differences explains no slope above this share of f. */
 static const double STEEP_SHARE = 0.1;
+/* Secants pin a point if their step and its slope are within this many times the tolerance. */
+static const double PINNED = 100;
 enum { REFITS = 2 };
 
 Eval challenge_require(Challenge *c) {
@@ -29,6 +33,8 @@ Eval challenge_require(Challenge *c) {
     if (c->direction) return EVAL_OK;
     for (size_t k = 0; k < sizeof vectors / sizeof *vectors; k++)
         *vectors[k] = pool_doubles(&c->pool, sub->nlp->n);
+    if ((double)sub->nlp->n * sub->nlp->n <= MAX_SECANT_ENTRIES)
+        c->basis = pool_doubles(&c->pool, (size_t)sub->nlp->n * TRAIL_POINTS);
     face_create(&c->face, &c->pool, sub);
     probe_create(&c->probe, &c->pool, &c->face);
     return derivatives_create(&c->nearby, &c->pool, sub->nlp)
@@ -62,8 +68,10 @@ static void set_thresholds(Challenge *c) {
     double tolerance = sub->options->tol_optimality;
 
     probe->noise = subproblem_noise(sub);
-    probe->least_gain = tolerance * objective_size(sub->nlp, &sub->now.point) +
-                        CLEAR_GAIN * probe->noise + NEGLIGIBLE_GAIN;
+    probe->least_gain =
+        tolerance * objective_size(sub->nlp, &sub->now.point) +
+        (sub->nlp->differences.is_noisy ? CLEAR_OF_STAIRS : CLEAR_GAIN) * probe->noise +
+        NEGLIGIBLE_GAIN;
     probe->least_move =
         sub->now.residuals.verdict >= VERDICT_STATIONARY ? sqrt(tolerance) : tolerance;
 }
@@ -188,7 +196,9 @@ static ChallengeOutcome probe_descent(Challenge *c, Metric metric, double delta,
            share = c->face.delta < FACE_PROJECTION && -slope > CLEAR_GAIN * c->probe.least_gain
                        ? larger(1, -slope / across)
                        : 1;
-    if (share * across <= c->probe.noise) return CHALLENGE_UPHELD;
+    if (share * across <=
+        larger(c->probe.noise, sqrt(c->sub->options->tol_optimality) * c->probe.least_gain))
+        return CHALLENGE_UPHELD;
     if (probe_line(&c->probe, c->direction, share, metric != METRIC_VALUE))
         return CHALLENGE_REFUTED;
     return !must_explain || probe_is_smooth(&c->probe, c->direction) ? CHALLENGE_UPHELD
@@ -220,6 +230,38 @@ static int probes_suffice(Challenge *c, int is_newton) {
     return raw_slope(sub) <= slight || kink_find(sub) < 0;
 }
 
+/* Whether the secants place the minimum at the point, as those of a degenerate one never do; and if
+ * they are wrong, the slope is too slight to gain much across the variables' range. */
+static int secants_pin_point(Challenge *c) {
+    const Subproblem *sub = c->sub;
+    double allowed = PINNED * sub->options->tol_optimality, length = 0, across = 0;
+    choose_face(c, METRIC_SIZE);
+    double slope = find_descent(c, LEAST_DELTA);
+    if (!isfinite(slope) || c->face.has_blockers) return 0;
+    for (int j = 0; slope != 0 && j < sub->nlp->n; j++) {
+        length = larger(fabs(c->direction[j]) / c->face.units.x[j], length);
+        across = larger(fabs(c->force[j]) * length_in(sub, METRIC_RANGE, j), across);
+    }
+    return slope == 0 || (c->face.delta < FACE_PROJECTION && length <= allowed &&
+                          across <= allowed * fabs(sub->now.point.f));
+}
+
+/* How much of the probing the run's own steps have done. */
+typedef enum { STEPS_TELL_NOTHING, STEPS_PIN_POINT, STEPS_SUFFICE } StepsTell;
+
+static StepsTell ask_steps(Challenge *c) {
+    Subproblem *sub = c->sub;
+    const Trail *trail = &sub->newton.curvature.trail;
+    c->explored = 0;
+    if (c->has_hessian || !subproblem_has_curvature(sub) || !trail->room ||
+        sub->now.residuals.verdict < VERDICT_CONVERGED || !secants_pin_point(c))
+        return STEPS_TELL_NOTHING;
+    choose_face(c, METRIC_SIZE);
+    int is_explored = factor(&c->face, FACE_PROJECTION) && challenge_face_is_explored(c);
+    if (c->explored) vector_copy(sub->nlp->n, trail->stiffness, c->stiffness);
+    return is_explored ? STEPS_SUFFICE : STEPS_PIN_POINT;
+}
+
 static ChallengeOutcome run_probes(Challenge *c) {
     Subproblem *sub = c->sub;
     int is_stationary = sub->now.residuals.verdict >= VERDICT_STATIONARY, is_newton = 0;
@@ -227,14 +269,20 @@ static ChallengeOutcome run_probes(Challenge *c) {
     ChallengeOutcome outcome = CHALLENGE_UPHELD;
     c->probe.gain = 0;
     vector_fill(sub->nlp->n, 0, c->stiffness);
-    if (c->has_hessian) {
-        outcome = probe_descent(c, METRIC_SIZE, LEAST_DELTA, must_explain);
-        is_newton = c->face.delta < FACE_PROJECTION;
+    StepsTell told = ask_steps(c);
+    if (told == STEPS_SUFFICE) return CHALLENGE_UPHELD;
+    /* Under such noise, a slight slope needs no other explanation. */
+    int is_noisy = sub->nlp->differences.is_noisy && subproblem_has_curvature(sub);
+    if (must_explain && is_noisy && sub->nlp->m && slope_is_slight(c)) must_explain = 0;
+    if (c->has_hessian || is_noisy) {
+        outcome = probe_descent(c, METRIC_SIZE, LEAST_DELTA, must_explain && c->has_hessian);
+        is_newton = c->has_hessian && c->face.delta < FACE_PROJECTION;
     }
     int is_settled = is_newton && is_stationary && sub->newton.curvature.source == SOURCE_EXACT;
-    if (outcome == CHALLENGE_UPHELD && !is_settled)
+    int descends = !is_settled && told != STEPS_PIN_POINT;
+    if (outcome == CHALLENGE_UPHELD && descends)
         outcome = probe_descent(c, METRIC_RANGE, FACE_PROJECTION, 0);
-    if (outcome == CHALLENGE_UPHELD && !is_settled && (must_explain || metrics_differ(c)))
+    if (outcome == CHALLENGE_UPHELD && descends && (must_explain || metrics_differ(c)))
         outcome = probe_descent(c, METRIC_VALUE, FACE_PROJECTION, must_explain);
     if (outcome != CHALLENGE_UPHELD) return outcome;
     if (!is_stationary && !probes_suffice(c, is_newton)) return CHALLENGE_UNDECIDED;
@@ -260,7 +308,9 @@ static int prepare_hessian(Subproblem *sub) {
 
 /* Whether the multipliers of limits that are not reached account for a fair share of `scale`. */
 static int has_wide_gap(const Subproblem *sub, double scale) {
-    return sub->now.residuals.gap > sqrt(sub->options->tol_complementarity) * scale;
+    return sub->now.residuals.gap >
+           sqrt(sub->options->tol_complementarity) * scale +
+               CLEAR_GAIN * noise_in_lagrangian(&sub->nlp->noise, sub->now.y);
 }
 
 /* Probes hold a limit that has a multiplier, and so miss what closing its slack would gain. And
@@ -358,6 +408,11 @@ ChallengeOutcome challenge_run(Challenge *c) {
         outcome = run_probes(c);
     if (outcome != CHALLENGE_UPHELD && r->verdict >= VERDICT_STATIONARY && finds_noise(c))
         outcome = run_probes(c);
+    if (outcome == CHALLENGE_UPHELD && !c->has_hessian &&
+        precision_hides_variable(sub, c->face.held, c->stiffness)) {
+        sub->nlp->differences.has_misled = 1;
+        return CHALLENGE_UNDECIDED;
+    }
     if (outcome == CHALLENGE_UPHELD && sub->watch->offers.may_tie && challenge_ties(c))
         outcome = CHALLENGE_REFUTED;
     if (outcome == CHALLENGE_UPHELD && has_seen_lower(c)) outcome = CHALLENGE_REFUTED;

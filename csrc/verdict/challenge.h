@@ -23,6 +23,8 @@ typedef struct {
     Derivatives nearby; /* for products with a Hessian that is not at hand */
     double *direction, *force, *product, *base, *base_gradient; /* n each */
     double *stiffness; /* n: how much each slope changed in the products of challenge_concavity */
+    int explored;      /* directions in `basis`, which are orthonormal in the face's metric */
+    double *basis;     /* room for one from each point of the trail */
 } Challenge;
 
 /* Takes the memory, the first time. */
@@ -35,6 +37,14 @@ ChallengeOutcome challenge_run(Challenge *challenge);
 /* out = the gradient of the Lagrangian at the projection of base + t v. */
 Eval challenge_gradient_at(Challenge *challenge, double t, const double *v, double *out);
 
+/* explored.c: sets the basis of the directions along the face that the last steps have spanned, and
+ * returns whether those are all. The face must be factored for projections. */
+int challenge_face_is_explored(Challenge *challenge);
+/* Whether every variable that is not held has a part in that basis. A wrong slope would then have
+ * shown in the values. */
+int challenge_all_have_moved(const Challenge *challenge);
+/* Removes from a force its part along that basis. */
+void challenge_keep_unexplored(const Challenge *challenge, double *force);
 /* ties.c: probes down the slopes that a function has just beside the point, where they differ from
  * those at it. Returns whether that gained. */
 int challenge_ties(Challenge *challenge);

@@ -4,7 +4,7 @@
 #include "verdict/challenge.h"
 
 /* Steps when each costs a gradient, and when the Hessian is at hand. */
-enum { DIFFERENCED_STEPS = 4, HESSIAN_STEPS = 20 };
+enum { DIFFERENCED_STEPS = 2, HESSIAN_STEPS = 20 };
 /* Products are differences over this share of the variables' sizes. */
 static const double PRODUCT_STEP = 1e-3;
 /* The steps end when this share of the squared residual is left. */
@@ -53,7 +53,15 @@ static Eval multiply(Challenge *c) {
     }
     double t = PRODUCT_STEP / length_of(c, c->direction);
     Eval code = challenge_gradient_at(c, t, c->direction, c->product);
-    for (int j = 0; !code && j < n; j++) c->product[j] = (c->product[j] - c->base_gradient[j]) / t;
+    const Subproblem *sub = c->sub;
+    double *error = c->probe.error;
+    vector_fill(n, 0, error);
+    differences_add_error(&sub->nlp->differences, sub->now.point.x,
+                          &sub->nlp->derivatives.jacobian.matrix, sub->now.y, error);
+    for (int j = 0; !code && j < n; j++) {
+        double change = c->product[j] - c->base_gradient[j];
+        c->product[j] = fabs(change) > error[j] ? change / t : 0;
+    }
     return code;
 }
 
@@ -82,7 +90,7 @@ static int values_disagree(Challenge *c) {
     Nlp *nlp = sub->nlp;
     const Iterate *now = &sub->now;
     double t = PRODUCT_STEP / length_of(c, c->direction);
-    if (!nlp->problem->blocks->function.jacobian ||
+    if (!nlp->problem->blocks->function.jacobian || (c->explored && challenge_all_have_moved(c)) ||
         (c->has_hessian && sub->newton.curvature.source == SOURCE_EXACT))
         return 0;
     for (int j = 0; j < nlp->n; j++) {
@@ -109,6 +117,7 @@ int challenge_concavity(Challenge *c) {
     int n = c->sub->nlp->n;
     double *residual = c->force;
     choose_force(c);
+    challenge_keep_unexplored(c, residual);
     if (!face->is_tangent || !face_solve(face, residual, NULL) || face_is_rigid(face, residual))
         return 0;
     vector_copy(n, face->d, c->direction);
@@ -129,6 +138,7 @@ int challenge_concavity(Challenge *c) {
             (c->has_hessian && face->is_factored ? FLAT * face->curvature * length * length : 0))
             return probe_both_ways(c);
         vector_add(n, -size / curvature, c->product, residual);
+        challenge_keep_unexplored(c, residual);
         if (!face_solve(face, residual, NULL)) return 0;
         size = vector_dot(n, residual, face->d);
         if (!(size > SPENT_RESIDUAL * first)) return 0;

@@ -76,6 +76,12 @@ static int looks_idle(const Challenge *c, int j, double slight) {
                 : c->stiffness[j]) < slight;
 }
 
+static int has_met_bound(const Challenge *c) {
+    for (int j = 0; j < c->sub->nlp->n; j++)
+        if (c->face.held[j] && move_of(c->sub, j) != 0) return 1;
+    return 0;
+}
+
 /* Variables that mattered have lost their effect: each alone, or those that went far together. */
 static int is_on_plateau(Drift *drift, const Challenge *c) {
     Subproblem *sub = c->sub;
@@ -88,9 +94,11 @@ static int is_on_plateau(Drift *drift, const Challenge *c) {
         drift->drifted[j] = has_faded && has_gone(sub, j, MOVED) && looks_idle(c, j, slight);
         any_ran_off |= has_faded && has_gone(sub, j, RUN_OFF);
     }
-    /* One that could as well be back at its start is only redundant. */
+    /* One that could as well be back at its start is only redundant. But if a bound has switched it
+     * off, as an amplitude of zero does, a run with short steps has to agree. */
     if (may_go_on(drift, sub, 1, c->probe.least_gain))
-        return !may_go_on(drift, sub, -1, c->probe.least_gain) ||
+        return (!drift->has_point && has_met_bound(c)) ||
+               !may_go_on(drift, sub, -1, c->probe.least_gain) ||
                sub->trial.f < sub->now.point.f - c->probe.least_gain;
     double distance = subproblem_distance(sub, sub->now.point.x);
     if (!any_ran_off || distance <= RUN_OFF * RUN_OFF) return 0;

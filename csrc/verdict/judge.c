@@ -12,7 +12,8 @@ static const double AIM_REDUCTION = 1e4;
  */
 static const double HESSIAN_BUDGET = 100, BUDGET_PER_ITERATION = 10;
 
-/* With differenced gradients, one that costs more than these is the last resort. */
+/* With differenced gradients or a limited memory, one that costs more than these is the last
+ * resort. */
 static const double CHEAP_GRADIENTS = 10, CHEAP_SHARE = 0.25;
 
 double judge_clear_gap(const Subproblem *sub) {
@@ -72,8 +73,13 @@ static ChallengeOutcome challenge(Judge *judge) {
     if (judge->is_provisional && r->verdict == VERDICT_CONVERGED) return CHALLENGE_UPHELD;
     if (r->verdict >= VERDICT_STATIONARY) return challenge_run(&judge->challenge);
     double spent = (double)sub->iterations;
-    ChallengeOutcome outcome = CHALLENGE_UNDECIDED;
-    if (sub->nlp->differences.needed && sub->nlp->n > CHEAP_GRADIENTS + CHEAP_SHARE * spent)
+    const Differences *differences = &sub->nlp->differences;
+    ChallengeOutcome outcome = subproblem_is_settled(sub) && !differences->needed
+                                   ? challenge_run(&judge->challenge)
+                                   : CHALLENGE_UNDECIDED;
+    int is_dear = (differences->needed || sub->newton.curvature.secant.steps) &&
+                  sub->nlp->n > CHEAP_GRADIENTS + CHEAP_SHARE * spent;
+    if (outcome == CHALLENGE_UNDECIDED && (is_dear || (differences->is_noisy && sub->nlp->m)))
         outcome = challenge_stall(judge, 0);
     return outcome != CHALLENGE_UNDECIDED || sub->watch->halted
                ? outcome
@@ -134,6 +140,7 @@ ChallengeOutcome judge_iterate(Judge *judge) {
     if (outcome == CHALLENGE_UPHELD) outcome = uphold(judge);
     if (outcome == CHALLENGE_REFUTED) {
         differences_expire(&sub->nlp->differences);
+        sub->nlp->differences.has_misled = 1;
         measure_iterate(sub, DERIVE_Z);
     }
     if (outcome != CHALLENGE_UPHELD) nlp_forget_noise(sub->nlp);

@@ -7,6 +7,8 @@ enum { STEPS = 5, STEPS_IN_PROPORTION = 2 };
  * and of its change.
  */
 static const double LEEWAY = 1.4, CLEAR_BEND = 1e-10, CLEAR_TURN = 1e-6;
+/* They must also be this many times the noise. */
+static const double CLEAR_OF_NOISE = 30;
 
 /* What is known of the objective, or of a row. */
 typedef struct {
@@ -19,7 +21,8 @@ static Eval add_changes(Subproblem *sub, double t, Trace *traces) {
     Nlp *nlp = sub->nlp;
     const Point *now = &sub->now.point;
     for (int j = 0; j < nlp->n; j++) {
-        double x = now->x[j], size = lengths_size(&nlp->lengths, j, x), random = random_at(8, j);
+        double x = now->x[j], random = random_at(8, j);
+        double size = smaller(lengths_size(&nlp->lengths, j, x), larger(fabs(x), sub->units.x[j]));
         int has_room = smaller(x - nlp->lower[j], nlp->upper[j] - x) > FIRST_STEP * size;
         sub->trial.x[j] = has_room ? x + t * size * (random + copysign(1, random)) / 2 : x;
     }
@@ -31,11 +34,12 @@ static Eval add_changes(Subproblem *sub, double t, Trace *traces) {
     return code;
 }
 
-static int shows_kink(Trace *trace, double value) {
+static int shows_kink(Trace *trace, double value, double noise) {
     double ratio = trace->last_bend / trace->bend;
-    int in_proportion =
-        ratio > SHRINKING / LEEWAY && ratio < SHRINKING * LEEWAY &&
-        fabs(trace->bend) > CLEAR_BEND * fabs(value) + CLEAR_TURN * fabs(trace->change);
+    int in_proportion = ratio > SHRINKING / LEEWAY && ratio < SHRINKING * LEEWAY &&
+                        fabs(trace->bend) > CLEAR_BEND * fabs(value) +
+                                                CLEAR_TURN * fabs(trace->change) +
+                                                CLEAR_OF_NOISE * noise;
     *trace = (Trace){.last_bend = trace->bend, .streak = in_proportion ? trace->streak + 1 : 0};
     return trace->streak == STEPS_IN_PROPORTION;
 }
@@ -51,9 +55,10 @@ static int search(Subproblem *sub, Trace *traces) {
     double t = FIRST_STEP;
     for (int k = 0; k < STEPS && !add_changes(sub, t, traces) && !add_changes(sub, -t, traces);
          k++, t /= SHRINKING) {
-        if (shows_kink(traces, sub->now.point.f)) return 0;
+        if (shows_kink(traces, sub->now.point.f, sub->nlp->noise.level[0])) return 0;
         for (int i = 0; i < problem->m; i++)
-            if (shows_kink(traces + 1 + i, sub->now.point.c[i]) && is_near_limit(sub, i))
+            if (shows_kink(traces + 1 + i, sub->now.point.c[i], sub->nlp->noise.level[1 + i]) &&
+                is_near_limit(sub, i))
                 return (int)(problem_block_of_row(problem, i) - problem->blocks);
     }
     return -1;

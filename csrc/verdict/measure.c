@@ -2,12 +2,11 @@
 
 #include <assert.h>
 
+#include "verdict/precision.h"
 #include "verdict/stopping.h"
 
 /* A variable this near a bound, in its own unit, is held by it. */
 static const double ON_BOUND = 1e-12;
-/* Forward differences cannot lead much below this scaled error. */
-static const double ROUGH_ERROR = 1e-5;
 /* Beyond this scaled violation, multipliers do not tell what feasibility costs. */
 static const double SLIGHT_INFEASIBILITY = 0.1;
 /* Multipliers diverge if they pull this many times harder than the objective, and have grown by the
@@ -15,6 +14,8 @@ static const double SLIGHT_INFEASIBILITY = 0.1;
  */
 static const double DIVERGENT_PULL = 10, DIVERGENT_GROWTH = 3;
 enum { DIVERGENCE_DECADES = 3, FIRST_DECADE = 2 };
+/* At most so many calls are spared for a landing, and at most this part of maxfev. */
+enum { MOST_SPARED_CALLS = 10, SPARED_PART = 10 };
 /* Up to this stage of the way, a miss that rounding excuses is not due to the way. */
 enum { ORDINARY_STAGES = 10 };
 
@@ -93,6 +94,20 @@ static void keep_if_furthest(Subproblem *sub) {
     snapshot_store(sub, &sub->furthest);
 }
 
+/* The calls that would bring the iterate to the rows, if it is worth that: three for two digits.
+ * A run that is to succeed from here needs as many. */
+static double calls_to_land(const Subproblem *sub) {
+    const Residuals *r = &sub->now.residuals;
+    const Snapshot *best = &sub->best;
+    if (sub->options->maxfev == HUGE_VAL || residuals_are_nearly_feasible(r) ||
+        !subproblem_has_curvature(sub) || sub->nlp->m > sub->nlp->problem->m ||
+        (residuals_are_nearly_feasible(&best->residuals) && best->point.f <= sub->now.point.f))
+        return 0;
+    double digits = log10(r->infeasibility / (NEARLY_FEASIBLE * sub->options->tol_feasibility));
+    return floor(
+        smaller(clamp(1.5 * digits, 1, MOST_SPARED_CALLS), sub->options->maxfev / SPARED_PART));
+}
+
 int measure_stage(double distance) {
     return distance <= 1 ? 0 : (int)smaller(ceil(log2(distance) / 2), STAGES - 1);
 }
@@ -121,6 +136,7 @@ static void keep_if_best(Subproblem *sub) {
              measure_stage(subproblem_distance(sub, now->point.x)) < ORDINARY_STAGES);
     keep_if_furthest(sub);
     note_stage(sub);
+    sub->nlp->gate.spared = calls_to_land(sub);
 }
 
 static int decade_of(double error) {
@@ -138,16 +154,14 @@ void measure_values_only(Subproblem *sub) {
 
 static void measure_with_derivatives(Subproblem *sub, BoundMultipliers multipliers) {
     Nlp *nlp = sub->nlp;
-    Residuals *r = &sub->now.residuals;
     measure(sub, multipliers);
-    int due =
-        r->verdict >= VERDICT_STATIONARY || (r->error <= ROUGH_ERROR && !nlp->differences.sharp);
-    if (due && !differences_are_sharp(&nlp->differences, sub->now.point.x)) {
-        keep_if_best(sub);
-        if (nlp_sharpen(nlp, &sub->now.point)) watch_halt(sub->watch, STATUS_EVALUATION_ERROR);
-        if (sub->watch->halted) return;
-        measure(sub, multipliers);
-    }
+    keep_if_best(sub);
+    Remedy remedy = nlp->differences.needed ? precision_remedy(sub) : REMEDY_NONE;
+    if (remedy == REMEDY_NONE) return;
+    if ((remedy == REMEDY_CENTRE ? nlp_centre : nlp_sharpen)(nlp, &sub->now.point))
+        watch_halt(sub->watch, STATUS_EVALUATION_ERROR);
+    if (sub->watch->halted) return;
+    measure(sub, multipliers);
     keep_if_best(sub);
 }
 

@@ -8,6 +8,8 @@ static const double CLEAR_REDUCTION = 1e-3;
 enum { MAX_TRIALS = 80, MAX_STEPS = 10 };
 /* A step inside goes beyond the limit by this share of the miss, which covers its own error. */
 static const double INSIDE_SHARE = 1e-2;
+/* The same for a step by values alone. */
+static const double LANDING_DEPTH = 0.1;
 
 static int misses_inequality(const Nlp *nlp, const double *c, int i) {
     return nlp->row_lower[i] < nlp->row_upper[i] && nlp_row_violation(nlp, i, c[i]) != 0;
@@ -56,7 +58,7 @@ int restoration_step_inside(Probe *probe) {
     }
     if (!find_step(probe) || try_step(sub, face->d, 1)) return 0;
     return !count_missed(nlp, sub->trial.c) && probe_trial_is_feasible(sub) &&
-           !subproblem_move(sub, NULL) && !measure_iterate(sub, KEEP_Z);
+           !subproblem_glide(sub, NULL) && !measure_iterate(sub, KEEP_Z);
 }
 
 static double squared_violation(const Subproblem *sub, const Point *point) {
@@ -103,6 +105,57 @@ int restoration_gauss_newton(Probe *probe) {
         change = change_at(sub, face->d, t);
     }
     return 0;
+}
+
+/* Corrects each row of the Jacobian, on its own entries, to what a step has shown (Schubert, 1970).
+ */
+static void update_rows(Subproblem *sub, const Point *from, const Point *to) {
+    Sparse *a = &sub->nlp->derivatives.jacobian.matrix;
+    const double *unit = sub->units.x;
+    for (int i = 0; i < sub->nlp->m; i++) {
+        double misfit = to->c[i] - from->c[i], squares = 0;
+        for (int k = a->start[i]; k < a->start[i + 1]; k++) {
+            int j = a->index[k];
+            misfit -= a->value[k] * (to->x[j] - from->x[j]);
+            squares += pow((to->x[j] - from->x[j]) / unit[j], 2);
+        }
+        for (int k = a->start[i]; squares > 0 && k < a->start[i + 1]; k++) {
+            int j = a->index[k];
+            a->value[k] += misfit / squares * (to->x[j] - from->x[j]) / (unit[j] * unit[j]);
+        }
+    }
+}
+
+/* Inequalities aim inside by a share of their miss, so that they are soon met outright. */
+int restoration_by_values(Probe *probe) {
+    Face *face = probe->face;
+    Subproblem *sub = face->sub;
+    const Nlp *nlp = sub->nlp;
+    Point *point = &sub->now.point;
+    int has_moved = sub->is_stranded;
+    for (int k = 0; k < MAX_TRIALS; k++, has_moved = 1) {
+        double worst = 0;
+        if (has_moved) {
+            update_rows(sub, point, &sub->trial);
+            point_copy(nlp, &sub->trial, point);
+            if (probe_trial_is_feasible(sub)) break;
+        }
+        face_choose(face);
+        face->may_factor = 1;
+        for (int i = 0; i < nlp->m; i++)
+            worst = larger(fabs(nlp_row_violation(nlp, i, point->c[i])) / sub->units.c[i], worst);
+        for (int i = 0; i < nlp->m; i++) {
+            double lower = nlp->row_lower[i], upper = nlp->row_upper[i];
+            double margin = smaller(LANDING_DEPTH * worst * sub->units.c[i], (upper - lower) / 2);
+            probe->change[i] = clamp(point->c[i], lower + margin, upper - margin) - point->c[i];
+            if (probe->change[i] != 0) face_hold_row(face, i);
+        }
+        int has_step = find_step(probe);
+        for (int faces = 1; has_step && faces < MAX_FACES && face_hold_blockers(face, 1); faces++)
+            has_step = find_step(probe);
+        if (!has_step || try_step(sub, face->d, 1)) break;
+    }
+    return has_moved;
 }
 
 Eval restoration_restore(Probe *probe) {

@@ -13,4 +13,8 @@ Eval restoration_restore(Probe *probe);
  * whether it moved to a point that is clearly less violated, which is not measured. */
 int restoration_gauss_newton(Probe *probe);
 
+/* Steps on the rows from the current point, or from the one where the run is stranded, with secant
+ * updates in place of new derivatives. It spoils those, and returns whether the point has moved. */
+int restoration_by_values(Probe *probe);
+
 #endif

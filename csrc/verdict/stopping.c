@@ -74,6 +74,13 @@ static void measure_row_gap(const Candidate *p, int i, Gaps *gaps) {
             larger(1, terms));
 }
 
+/* No step can be told to have lessened a miss below this. */
+static double noise_of_row(const Nlp *nlp, int i) {
+    return nlp->noise.is_beyond_rounding && i < nlp->problem->m
+               ? NOISE_MARGIN * nlp->noise.level[1 + i]
+               : 0;
+}
+
 static void measure_rows(const Candidate *p, Residuals *r, Gaps *gaps) {
     const Nlp *nlp = p->nlp;
     for (int i = 0; i < nlp->m; i++) {
@@ -82,7 +89,7 @@ static void measure_rows(const Candidate *p, Residuals *r, Gaps *gaps) {
         if (size > 0) {
             r->violation = larger(size, r->violation);
             r->relative_violation = larger(size / larger(1, fabs(c - miss)), r->relative_violation);
-            r->infeasibility = larger(size / unit, r->infeasibility);
+            r->infeasibility = larger((size - noise_of_row(nlp, i)) / unit, r->infeasibility);
             if (residuals_are_nearly_feasible(r))
                 r->excess = larger(size / stopping_allowed_miss(nlp, &p->at->point, i), r->excess);
         }
@@ -114,7 +121,9 @@ static int is_feasible(const Residuals *r) {
 /* No multiplier may promise a gain by closing its slack. */
 static int is_complementary(const Candidate *p, double gap, double scale) {
     double tolerance = p->options->tol_complementarity;
-    return gap <= tolerance * scale || gap <= tolerance * objective_size(p->nlp, &p->at->point);
+    return gap <= tolerance * scale || gap <= tolerance * objective_size(p->nlp, &p->at->point) ||
+           (p->nlp->noise.is_beyond_rounding &&
+            gap <= noise_in_lagrangian(&p->nlp->noise, p->at->y));
 }
 
 /* terms[j] = |grad f|_j + (|J|' |y|)_j: the sizes of what cancels in entry j of the gradient. */

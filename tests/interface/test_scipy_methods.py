@@ -160,8 +160,8 @@ def test_methods_without_derivatives_cope_with_kinks(method, spy):
 
 
 def test_the_search_shares_the_limits(spy):
-    stalled = cal.minimize(ridge, [5, -3, 0.5])
-    fun = spy(ridge)
+    fun = spy(lambda x: 1 + ridge(x))
+    stalled = cal.minimize(fun, [5, -3, 0.5])
     solver = cal.Solver(cal.Problem(fun), method="Powell", maxfev=stalled.nfev + 50)
     for _ in range(2):
         fun.calls.clear()

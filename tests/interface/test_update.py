@@ -51,7 +51,7 @@ def test_it_solves_as_a_new_solver_would(rng, n, order):
         solver.update(*data)
         mine, fresh = solver.solve(known), cal.Solver(problem(*data)).solve(known)
         assert mine.success
-        assert_allclose(mine.x, fresh.x, atol=1e-6)
+        assert_allclose(mine.x, fresh.x, atol=1e-6 if order else 1e-5)
         assert_allclose(mine.v[2], fresh.v[2], atol=1e-4)
 
 

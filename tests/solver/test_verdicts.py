@@ -169,8 +169,8 @@ def test_a_start_near_zero_need_not_mean_a_small_variable():
 @pytest.mark.parametrize("option", ["finite_diff_abs_step", "finite_diff_rel_step"])
 def test_an_array_of_steps_is_used_entry_by_entry(spy, option):
     fun = spy(distance)
-    cal.minimize(fun, [1, 1], maxfev=3, **{option: [1e-3, 1e-7]})
-    assert_allclose(fun.points[1:] - 1, np.diag([1e-3, 1e-7]), rtol=1e-6)
+    cal.minimize(fun, [1, 1], maxfev=4, **{option: [1e-3, 1e-7]})
+    assert_allclose(fun.points[1:3] - 1, np.diag([1e-3, 1e-7]), rtol=1e-6)
 
 
 def test_a_constraint_has_its_own_array_of_steps(spy):

@@ -61,11 +61,15 @@ static double try_at(Arc *arc, double alpha) {
 int arc_is_sufficient(const Arc *arc) {
     double needed = ARMIJO_SHARE * arc->alpha * arc->predicted;
     return !arc->quadratic->sub->watch->halted &&
-           arc->value <= arc->base - needed + (arc->alpha == 1 ? arc->rounding : 0);
+           arc->value <= arc->base - needed + (arc->alpha == 1 ? arc->rounding + arc->slack : 0);
 }
 
 double arc_ratio(const Arc *arc) {
     return (arc->base - arc->value + arc->rounding) / (arc->predicted + arc->rounding);
+}
+
+static int wants_correction(const Arc *arc) {
+    return arc->is_frugal ? !arc_is_sufficient(arc) : arc_ratio(arc) < POOR_RATIO;
 }
 
 /* Solves the model again with the rows as they turned out at the trial point, while that helps. */
@@ -75,7 +79,7 @@ static void correct(Arc *arc, int steps) {
     int n = sub->nlp->n;
     double size = subproblem_step_size(sub, arc->step), *shift = arc->proposed;
     QuadraticGoal goal = {.steps = steps, .guess = arc->multipliers};
-    for (int k = 0; k < MAX_CORRECTIONS && arc_ratio(arc) < POOR_RATIO; k++) {
+    for (int k = 0; k < MAX_CORRECTIONS && wants_correction(arc); k++) {
         double before = arc->value;
         quadratic_correct(q, arc->penalty, sub->trial.c);
         if (!quadratic_minimize(q, &goal)) return;
@@ -104,13 +108,35 @@ static void backtrack(Arc *arc, double alpha, double value) {
         double slope = alpha * arc->slope;
         if (-slope <= arc->rounding || arc->quadratic->sub->watch->halted) return;
         alpha *= clamp(-slope / (2 * (value - arc->base - slope)), LEAST_KEPT, MOST_KEPT);
+        if (alpha < arc->shortest) return;
         arc->value = HUGE_VAL;
         value = try_at(arc, alpha);
     }
 }
 
+/* A correction that costs no evaluation. One that is longer than the step is taken back. */
+static void correct_ahead(Arc *arc, int steps) {
+    Quadratic *q = arc->quadratic;
+    Subproblem *sub = q->sub;
+    int n = sub->nlp->n;
+    if (!arc->foresee || !sub->options->second_order_correction ||
+        !arc->foresee(arc->context, arc->step, sub->trial.c))
+        return;
+    quadratic_correct(q, arc->penalty, sub->trial.c);
+    int is_solved =
+        quadratic_minimize(q, &(QuadraticGoal){.steps = steps, .guess = arc->multipliers});
+    for (int j = 0; j < n; j++) arc->correction[j] = q->d[j] - arc->step[j];
+    if (is_solved &&
+        subproblem_step_size(sub, arc->correction) <= subproblem_step_size(sub, arc->step))
+        return;
+    vector_fill(n, 0, arc->correction);
+    vector_copy(n, arc->step, q->d);
+    quadratic_refresh(q);
+}
+
 static void try_whole_step(Arc *arc, int correction_steps) {
     Subproblem *sub = arc->quadratic->sub;
+    correct_ahead(arc, correction_steps);
     quadratic_point(arc->quadratic, sub->trial.x);
     if (vector_equal(sub->nlp->n, sub->trial.x, sub->now.point.x)) return;
     double value = consider(arc, 1);
@@ -118,7 +144,7 @@ static void try_whole_step(Arc *arc, int correction_steps) {
     if (arc_ratio(arc) > RICH_RATIO && arc->predicted > CLEAR_OF_ROUNDING * arc->rounding)
         extend(arc);
     else if (value < HUGE_VAL && sub->nlp->m && sub->options->second_order_correction &&
-             !arc->penalty->is_barrier)
+             arc->penalty && !arc->penalty->is_barrier)
         correct(arc, correction_steps);
     backtrack(arc, 1, arc->value);
 }

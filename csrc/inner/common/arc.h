@@ -11,8 +11,10 @@
 
 typedef struct {
     Quadratic *quadratic;
-    const Penalty *penalty; /* of the model */
+    const Penalty *penalty; /* of the model; NULL if that cannot correct a step */
     double (*merit)(const void *context, const Point *point);
+    /* Optional: sets c to what the rows are expected to be after a step. Returns whether it has. */
+    int (*foresee)(const void *context, const double *step, double *c);
     const void *context;
     int is_frugal; /* it takes the first point that is sufficient, and never widens its radius */
     double radius; /* the longest step, as subproblem_step_size measures it */
@@ -22,6 +24,8 @@ typedef struct {
     /* The caller sets these for each search: the merit at x and its rounding, and its slope and the
      * decrease that the model predicts over the step. */
     double base, rounding, slope, predicted;
+    double shortest;     /* the least alpha that is worth a try */
+    double slack;        /* by which the merit may rise over a whole step */
     Point kept;          /* the best trial point */
     double alpha, value; /* of that point; the value is infinite until there is one */
 } Arc;

@@ -100,9 +100,9 @@ int stabilized_refine(Stabilized *step, int steps) {
     return !q->sub->nlp->m || minimize(step, steps, step->penalty.shift, 0);
 }
 
-int stabilized_soften(Stabilized *step, int steps) {
+int stabilized_soften(Stabilized *step, double rho, int steps) {
     const Subproblem *sub = step->quadratic->sub;
     vector_fill(sub->nlp->m, 0, step->penalty.shift);
-    start_model(step, MODERATE_RHO);
+    start_model(step, rho);
     return minimize(step, steps, sub->now.y, 0);
 }

@@ -19,7 +19,7 @@ int stabilized_create(Stabilized *step, Pool *pool, Quadratic *quadratic);
 int stabilized_solve(Stabilized *step, int steps, int trusts_face);
 /* After that: updates the shifts within the model, which removes what the rows have given way. */
 int stabilized_refine(Stabilized *step, int steps);
-/* Or: replaces the step by one with no shifts and a moderate rho, for rows that ask too much. */
-int stabilized_soften(Stabilized *step, int steps);
+/* Or: replaces the step by one with no shifts and this scaled rho, for rows that ask too much. */
+int stabilized_soften(Stabilized *step, double rho, int steps);
 
 #endif

@@ -1,1 +1,1 @@
-inner_sources += files('solver.c', 'sqp.c')
+inner_sources += files('compact.c', 'dual.c', 'solver.c', 'sqp.c', 'step.c')

@@ -1,18 +1,30 @@
 #include "inner/sqp/sqp.h"
 
+#include "verdict/kink.h"
 #include "verdict/measure.h"
 
-/* The rows ask too much if a stiff step leaves this share of the violation. */
-static const double CONFLICT_SHARE = 0.1;
-enum { MODEL_STEPS = 50 };
+enum { CORRECTION_STEPS = 50 };
 /* A price is at least this many times its multiplier. */
 static const double PRICE_MARGIN = 1.5;
+/* Beyond this scaled violation, and twice the present one, a miss costs its square on top. Prices
+ * alone let a first step leave a curved row far behind. */
+static const double FREE_VIOLATION = 1;
 /* Before a step this small, its multipliers alone may pass the test. */
 static const double TINY_STEP = 1e-4;
+/* On forward differences, such a step is not cut below this share. */
+static const double DELICATE_SHARE = 0.1;
+/* A last step follows one that has left this share of the error. Its slope is at most the second
+ * multiple of the tolerance, and what it leaves at that rate, the third. */
+static const double FAST_RATE = 0.25, LAST_SLOPE = 3e3, LAST_ERROR = 30;
 /* The method gives up after so many steps in a row that are soft or cut below SHORT_STEP,
  * and at scaled multipliers that show the rows to be degenerate. */
 static const double SHORT_STEP = 1e-2, DEGENERATE_MULTIPLIER = 1e7;
 enum { MAX_SHORT_STEPS = 10 };
+/* A kink is looked for when a step is cut below the first share, and f has stayed within the second
+ * multiple of the root of the tolerance, for at least so many steps. */
+static const double CUT_STEP = 0.1, LEVEL = 3, LEVEL_STEPS = 5;
+/* A run that has settled goes on if its slope is within this factor of the tolerance. */
+static const double FAR_TO_GO = 100;
 
 static double miss_of(const Nlp *nlp, int i, double c) {
     return fabs(nlp_row_violation(nlp, i, c));
@@ -21,17 +33,50 @@ static double miss_of(const Nlp *nlp, int i, double c) {
 static double merit(const void *context, const Point *point) {
     const Sqp *sqp = context;
     double value = point->f;
-    for (int i = 0; i < sqp->sub->nlp->m; i++)
-        value += sqp->prices[i] * miss_of(sqp->sub->nlp, i, point->c[i]);
+    const Subproblem *sub = sqp->sub;
+    double widest = larger(FREE_VIOLATION, 2 * sub->now.residuals.infeasibility);
+    for (int i = 0; i < sub->nlp->m; i++) {
+        double miss = miss_of(sub->nlp, i, point->c[i]);
+        value += sqp->prices[i] * miss;
+        if (point->x && miss > widest * sub->units.c[i])
+            value += sub->units.f * pow(miss / sub->units.c[i] - widest, 2);
+    }
     return value;
 }
 
+/* Elements that are good enough for the step also know how the rows bend over it. */
+static int foresee(const void *context, const double *step, double *c) {
+    Subproblem *sub = ((const Sqp *)context)->sub;
+    Curvature *curvature = &sub->newton.curvature;
+    if (!curvature->uses_elements || sub->nlp->m > sub->nlp->problem->m) return 0;
+    int is_curved = 0;
+    for (int i = 0; i < sub->nlp->m; i++) {
+        double bend = elements_bend(&curvature->elements, i, step);
+        c[i] = sub->now.point.c[i] +
+               sparse_row_dot(&sub->nlp->derivatives.jacobian.matrix, i, step) + bend;
+        is_curved |= bend != 0;
+    }
+    return is_curved;
+}
+
+int sqp_is_compact(const Subproblem *sub) {
+    const QuasiNewton *secant = &sub->newton.curvature.secant;
+    return secant->steps && secant->role == SECANT_WHOLE && sub->nlp->m <= FEW_ROWS &&
+           sub->nlp->n == sub->nlp->problem->n;
+}
+
 void sqp_create(Sqp *sqp, const InnerParts *parts) {
-    *sqp = (Sqp){.sub = parts->sub, .prices = pool_doubles(parts->pool, parts->sub->nlp->m)};
-    stabilized_create(&sqp->step, parts->pool, parts->quadratic);
-    arc_create(&sqp->arc, parts->pool, parts->quadratic);
-    sqp->arc.penalty = &sqp->step.penalty;
+    Pool *pool = parts->pool;
+    const Nlp *nlp = parts->sub->nlp;
+    *sqp = (Sqp){.sub = parts->sub, .prices = pool_doubles(pool, nlp->m)};
+    sqp->work = pool_doubles(pool, nlp->n);
+    for (int k = 0; k < PAST_POINTS; k++) sqp->past[k].c = pool_doubles(pool, nlp->m);
+    if (sqp_is_compact(sqp->sub) && (sqp->compact = pool_take(pool, 1, sizeof *sqp->compact)))
+        compact_create(sqp->compact, pool, sqp->sub);
+    stabilized_create(&sqp->step, pool, parts->quadratic);
+    arc_create(&sqp->arc, pool, parts->quadratic);
     sqp->arc.merit = merit;
+    sqp->arc.foresee = foresee;
     sqp->arc.context = sqp;
     sqp->arc.is_frugal = 1;
 }
@@ -39,13 +84,8 @@ void sqp_create(Sqp *sqp, const InnerParts *parts) {
 void sqp_reset(Sqp *sqp) {
     vector_fill(sqp->sub->nlp->m, 0, sqp->prices);
     arc_reset(&sqp->arc);
-    sqp->short_steps = 0;
-}
-
-static double row_after_step(const Sqp *sqp, int i) {
-    const Subproblem *sub = sqp->sub;
-    return sub->now.point.c[i] +
-           sparse_row_dot(&sub->nlp->derivatives.jacobian.matrix, i, sqp->step.quadratic->d);
+    if (sqp->compact) compact_reset(sqp->compact);
+    sqp->last_error = sqp->steps = sqp->short_steps = 0;
 }
 
 /* The change of the merit function over the step, with f and c linearized. */
@@ -54,29 +94,9 @@ static double merit_slope(const Sqp *sqp) {
     double slope = vector_dot(nlp->n, nlp->derivatives.gradient, sqp->arc.step);
     for (int i = 0; i < nlp->m; i++)
         if (sqp->prices[i] > 0)
-            slope += sqp->prices[i] * (miss_of(nlp, i, row_after_step(sqp, i)) -
-                                       miss_of(nlp, i, sqp->sub->now.point.c[i]));
+            slope += sqp->prices[i] *
+                     (sqp_miss_after_step(sqp, i) - miss_of(nlp, i, sqp->sub->now.point.c[i]));
     return slope;
-}
-
-/* Whether the linearized rows conflict, or lie beyond the radius. */
-static int rows_ask_too_much(const Sqp *sqp) {
-    const Subproblem *sub = sqp->sub;
-    double left = 0, now = sub->now.residuals.infeasibility;
-    if (now <= SQP_INFEASIBILITY) return 0;
-    for (int i = 0; i < sub->nlp->m; i++)
-        left = larger(miss_of(sub->nlp, i, row_after_step(sqp, i)) / sub->units.c[i], left);
-    return left > CONFLICT_SHARE * now ||
-           subproblem_step_size(sub, sqp->step.quadratic->d) > sqp->arc.radius;
-}
-
-/* Aims the arc. Returns 0 on failure. */
-static int propose(Sqp *sqp) {
-    if (!stabilized_solve(&sqp->step, MODEL_STEPS, 0)) return 0;
-    sqp->is_soft = rows_ask_too_much(sqp);
-    if (!(sqp->is_soft ? stabilized_soften : stabilized_refine)(&sqp->step, MODEL_STEPS)) return 0;
-    arc_aim(&sqp->arc);
-    return 1;
 }
 
 /* A soft step may descend only at its own multipliers. */
@@ -88,17 +108,82 @@ static void update_prices(Sqp *sqp) {
                              : larger(PRICE_MARGIN * fabs(y[i]), (sqp->prices[i] + fabs(y[i])) / 2);
 }
 
+/* How far the worst of the last points lies above this one, which then joins them. */
+static double take_slack(Sqp *sqp) {
+    const Point *now = &sqp->sub->now.point;
+    Point *oldest = sqp->past + sqp->steps % PAST_POINTS;
+    double slack = 0;
+    for (int k = 0; k < PAST_POINTS && k < sqp->steps; k++)
+        slack = larger(merit(sqp, sqp->past + k) - sqp->arc.base, slack);
+    oldest->f = now->f;
+    vector_copy(sqp->sub->nlp->m, now->c, oldest->c);
+    sqp->steps++;
+    return slack;
+}
+
+/* Whether the step is so short, in a run that converges so fast, that the model knows the gradient
+ * after it about as well as differences would. If it is wrong, little is left to gain. */
+static int is_last_step(const Sqp *sqp) {
+    const Subproblem *sub = sqp->sub;
+    const Nlp *nlp = sub->nlp;
+    double allowed = LAST_SLOPE * sub->options->tol_optimality, f = fabs(sub->now.point.f),
+           steepest = 0;
+    if (!nlp->differences.teams.of_block[0] || nlp->differences.sharp || sqp->is_soft ||
+        nlp->m > nlp->problem->m || sub->newton.curvature.secant.role != SECANT_WHOLE ||
+        sub->options->stopping_test == STOPPING_ABSOLUTE ||
+        sub->now.residuals.error > FAST_RATE * sqp->last_error)
+        return 0;
+    double longest =
+        LAST_ERROR * sub->options->tol_optimality * sqp->last_error / sub->now.residuals.error;
+    for (int j = 0; j < nlp->n; j++) {
+        double x = sub->now.point.x[j];
+        if (fabs(sqp->arc.step[j]) >
+            smaller(longest, TINY_STEP) * lengths_size(&nlp->lengths, j, x))
+            return 0;
+        steepest =
+            larger(fabs(sqp->step.quadratic->hd[j]) * lengths_reach(&nlp->lengths, j, x), steepest);
+    }
+    return steepest <= allowed * smaller(f, sub->scales.largest_gradient);
+}
+
+/* Moves to the arc's point, and learns from the move. */
+static Eval move(Sqp *sqp) {
+    Arc *arc = &sqp->arc;
+    if (!sqp_uses_compact(sqp)) return arc_move(arc, arc->multipliers);
+    compact_leave(sqp->compact, arc->multipliers);
+    Eval code = arc_move(arc, NULL);
+    if (!code)
+        compact_arrive(sqp->compact, sqp->sub->trial.x, arc->multipliers, arc->quadratic,
+                       arc->alpha);
+    return code;
+}
+
 /* Returns whether the point moved. */
 static int search(Sqp *sqp, double slope, double noise) {
     Subproblem *sub = sqp->sub;
     Arc *arc = &sqp->arc;
     Eval code = EVAL_UNDEFINED;
+    int is_last = is_last_step(sqp);
+    if (is_last) vector_copy(sub->nlp->n, arc->quadratic->hd, sqp->work);
+    sqp->last_error = is_last ? 0 : sub->now.residuals.error;
     arc->base = merit(sqp, &sub->now.point);
     arc->rounding = noise;
     arc->slope = slope;
     arc->predicted = -slope / 2;
-    arc_search(arc, MODEL_STEPS);
-    while (code == EVAL_UNDEFINED && arc_is_sufficient(arc)) code = arc_move(arc, arc->multipliers);
+    arc->slack = take_slack(sqp);
+    /* A tiny step that fails has met the errors of the differences, and better ones are due. */
+    int is_delicate = sub->nlp->differences.needed && !sub->nlp->differences.sharp &&
+                      subproblem_step_size(sub, arc->step) <= TINY_STEP;
+    if (is_delicate && !sub->nlp->m) arc->slack = 0;
+    arc->shortest = is_delicate ? DELICATE_SHARE : 0;
+    arc_search(arc, CORRECTION_STEPS);
+    if (is_last && arc->alpha == 1 && arc_is_sufficient(arc)) {
+        point_copy(sub->nlp, &arc->kept, &sub->trial);
+        elements_carry_rows(&sub->newton.curvature.elements, arc->step, arc->multipliers,
+                            sqp->work);
+        code = subproblem_glide(sub, sqp->work);
+    }
+    while (code == EVAL_UNDEFINED && arc_is_sufficient(arc)) code = move(sqp);
     if (code) return 0;
     vector_copy(sub->nlp->m, arc->multipliers, sub->now.y);
     sqp->short_steps = arc->alpha < SHORT_STEP || sqp->is_soft ? sqp->short_steps + 1 : 0;
@@ -118,11 +203,13 @@ static int passes_without_step(Sqp *sqp) {
 /* Better differences may get the steps going again; a large violation needs another method. */
 static InnerOutcome give_up(Sqp *sqp) {
     const Subproblem *sub = sqp->sub;
-    int is_rough = sub->nlp->differences.needed && !sub->nlp->differences.sharp;
+    const Differences *differences = &sub->nlp->differences;
+    double near = differences->is_noisy ? NEAR_ERROR : SQP_INFEASIBILITY;
     sqp->short_steps = 0;
     if (sub->watch->halted) return INNER_HALTED;
-    return is_rough || sub->now.residuals.infeasibility <= SQP_INFEASIBILITY ? INNER_STALLED
-                                                                             : INNER_UNSUITED;
+    return (differences->needed && !differences->sharp) || sub->now.residuals.infeasibility <= near
+               ? INNER_STALLED
+               : INNER_UNSUITED;
 }
 
 static int rows_are_degenerate(const Subproblem *sub) {
@@ -132,10 +219,42 @@ static int rows_are_degenerate(const Subproblem *sub) {
                DEGENERATE_MULTIPLIER * larger(1, objective_slope(sub) / sub->units.f);
 }
 
+/* Whether the errors of noisy differences can account for the slope along the step. */
+static int is_lost_in_noise(const Sqp *sqp, double slope) {
+    const Subproblem *sub = sqp->sub;
+    const Nlp *nlp = sub->nlp;
+    double *error = sqp->work, sum = 0;
+    if (!nlp->differences.sharp || !nlp->noise.is_beyond_rounding ||
+        sub->now.residuals.verdict < VERDICT_FEASIBLE)
+        return 0;
+    vector_fill(nlp->n, 0, error);
+    differences_add_error(&nlp->differences, sub->now.point.x, &nlp->derivatives.jacobian.matrix,
+                          sqp->arc.multipliers, error);
+    for (int j = 0; j < nlp->n; j++) sum = hypot(error[j] * sqp->arc.step[j], sum);
+    return -slope <= sum / 2;
+}
+
+/* At a kink the steps are cut short and the gradient never vanishes, so all that counts is whether
+ * f still falls. Secants take about a step for each variable to get round one. */
+static int has_levelled_off(Sqp *sqp) {
+    const Subproblem *sub = sqp->sub;
+    double f = sub->now.point.f;
+    int is_level = fabs(f - sqp->level.f) <= LEVEL * sqrt(sub->options->tol_optimality) * fabs(f);
+    sqp->level.was_cut |= sqp->steps && sqp->arc.alpha < CUT_STEP;
+    int is_due = is_level && sqp->level.was_cut &&
+                 sqp->steps >= sqp->level.since + larger(sub->nlp->n, LEVEL_STEPS) &&
+                 residuals_are_nearly_feasible(&sub->now.residuals);
+    if (is_due) sqp->level.was_cut = 0;
+    if (!is_level || !sqp->steps) sqp->level = (Level){f, sqp->steps, 0};
+    return is_due;
+}
+
 InnerOutcome sqp_solve(Sqp *sqp) {
     Subproblem *sub = sqp->sub;
     const Residuals *r = &sub->now.residuals;
     double least = HUGE_VAL;
+    /* A large Hessian is better used by the solvers that follow. */
+    if (sqp->compact && !sqp_uses_compact(sqp) && sub->goal.may_hand_over) return INNER_UNSUITED;
     for (long k = 0, idle = 0;; k++, sub->iterations++) {
         if (measure_iterate(sub, DERIVE_Z)) return INNER_HALTED;
         if (r->infeasibility > sub->goal.runaway) return INNER_UNSUITED;
@@ -143,15 +262,21 @@ InnerOutcome sqp_solve(Sqp *sqp) {
         if (r->verdict == VERDICT_CONVERGED || (k && r->error <= sub->goal.tolerance))
             return INNER_CONVERGED;
         if (rows_are_degenerate(sub)) return INNER_UNSUITED;
+        if (has_levelled_off(sqp) && (sub->kink = kink_find(sub)) >= 0) return INNER_KINKED;
         if (subproblem_is_exhausted(sub, k)) return INNER_EXHAUSTED;
         if (r->error < PROGRESS_RATIO * least) idle = 0;
         least = smaller(least, r->error);
-        if (sqp->short_steps >= MAX_SHORT_STEPS || !propose(sqp)) return give_up(sqp);
+        if (sqp->short_steps >= MAX_SHORT_STEPS || !sqp_propose(sqp)) return give_up(sqp);
         if (passes_without_step(sqp)) return INNER_CONVERGED;
         update_prices(sqp);
         double slope = merit_slope(sqp), noise = subproblem_noise(sub);
+        if (-slope <= noise && subproblem_is_settled(sub) &&
+            r->slope > FAR_TO_GO * sub->options->tol_optimality &&
+            sub->options->stopping_test != STOPPING_ABSOLUTE)
+            return INNER_STALLED;
         idle += -slope <= noise;
-        if (idle > MAX_IDLE_STEPS || slope > noise || !search(sqp, smaller(slope, 0), noise))
+        if (idle > MAX_IDLE_STEPS || slope > noise || is_lost_in_noise(sqp, slope) ||
+            !search(sqp, smaller(slope, 0), noise))
             return give_up(sqp);
     }
 }

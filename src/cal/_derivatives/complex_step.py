@@ -30,7 +30,7 @@ class ComplexStep:
         rows: int,
         name: str,
         check: Callable[[], None],
-        announce: Callable[[NDArray[np.complex128]], None] | None,
+        announce: Callable[[NDArray[np.complex128], Args], None] | None,
     ) -> None:
         self._fun, self._rows, self._name, self._check = fun, rows, name, check
         self._announce = announce
@@ -57,7 +57,7 @@ class ComplexStep:
             self._check()
             if self._announce is not None and k % _BATCH == 0:
                 for coming in groups[k : k + _BATCH]:
-                    self._announce(_moved(x, coming))
+                    self._announce(_moved(x, coming), args)
             self.calls += 1
             yield self._slope(np.ravel(self._fun(_moved(x, columns), *args)))
 

@@ -1,7 +1,7 @@
 # A statement of a problem, built into a cal_solver for one number of variables.
 #
 # From capsule.pxi: create.
-# From function.pxi: Function, linked_function, new_function, set_rows, use_foresight.
+# From function.pxi: Function, linked_function, new_function, set_rows.
 # From matrices.pxi: give_matrix.
 # From model.pxi: Link, _ModelFunction, link_lagrangian_hessian, link_variable_scales, new_link,
 #     runs_in_model.
@@ -56,7 +56,8 @@ cdef class Binding:
     cdef list functions, constraints
     cdef ndarray lower, upper  # None without bounds
     cdef Projection projection
-    cdef bint needs_gil
+    cdef bint needs_gil, keeps_rows
+    cdef bint leads_rows  # the objective is called before them, also while building
     cdef ndarray x0, start  # only while building: the first point, and its projection
 
     def __dealloc__(self):
@@ -80,8 +81,6 @@ cdef class Binding:
             (<Function>function).forget()
         if self.projection is not None:
             self.projection.point = self.projection.image = None
-        if self.objective.core.announce != NULL:
-            self.objective.fun.close()
 
     cdef ndarray project(self, ndarray x):
         if self.projection is not None:
@@ -169,9 +168,12 @@ cdef class Binding:
             specs = {spec.name: spec for spec in new.functions()}
             for function in self.functions:
                 if function.args:
-                    function.set_args(specs[function.spec.name].args)
+                    function.args = specs[function.spec.name].args
 
     cdef Py_ssize_t probe_rows(self, Function function) except -1:
+        # The core too calls the objective first, and finds this call at hand.
+        if self.leads_rows:
+            probe_values(self.objective, self.first_point())
         cdef ndarray values = probe_values(function, self.first_point())
         if means_undefined(values) and self.lower is not None:
             # A lone NaN on a bound says nothing about the number of rows.
@@ -235,13 +237,11 @@ cdef class Binding:
         self.constraints.append(constraint)
         return 0
 
-    cdef int find_operators(self, bint keeps_rows) except -1:
+    cdef int find_operators(self) except -1:
         cdef Function function
         for function in self.functions:
-            keeps_rows |= function.kept_rows is not None
-        for function in self.functions:
             # Only the core knows where the objective may then be called.
-            if keeps_rows and function is self.objective:
+            if self.keeps_rows and function is self.objective:
                 continue
             if function.core.hessian == python_hessian and function.core.rows > 0:
                 probe_hessian(function, self.first_point())
@@ -269,9 +269,6 @@ cdef class Binding:
                 value = sized_array(value, self.n, f"option {name}")
                 self.check(c.cal_set_option_array(self.solver, name.encode(), doubles(value)))
                 continue
-            if name == "maxfev" and self.objective.takes_complex_steps:
-                # The core cannot see the n evaluations that each gradient takes.
-                value = max(1.0, np.floor(value / (self.n + 1)))
             self.check(c.cal_set_option(self.solver, name.encode(), value))
 
 
@@ -293,7 +290,7 @@ cdef int python_lagrangian(const double *x, double _objective_weight, const doub
 
 
 def bind(statement, dict options not None, ndarray x0 not None, new_complex_step,
-         new_foresight=None, double deadline=0):
+         bint for_run=False, double deadline=0):
     """Raises _Halt if perf_counter passes a `deadline` that is not zero."""
     cdef Binding self = Binding.__new__(Binding)
     self.n, self.x0, self.new_complex_step = <int>length(x0), x0, new_complex_step
@@ -306,8 +303,8 @@ def bind(statement, dict options not None, ndarray x0 not None, new_complex_step
         self.projection = new_projection(statement.lower_level, self.n, self.watch)
         self.needs_gil = self.projection.run == project_in_python
     self.objective = self.add_function(statement.objective)
-    if new_foresight is not None:
-        use_foresight(self.objective, new_foresight)
+    self.keeps_rows = statement.keeps_rows or options.get("method") == "barrier"
+    self.leads_rows = for_run and self.objective.core.value == python_value and not self.keeps_rows
     set_rows(self.objective, 1)
     if statement.shared is not None:
         self.shared = self.add_function(statement.shared)
@@ -315,7 +312,7 @@ def bind(statement, dict options not None, ndarray x0 not None, new_complex_step
     for constraint in statement.constraints:
         self.read_constraint(constraint)
     if self.n > SMALL_OPERATOR:
-        self.find_operators(options.get("method") == "barrier")
+        self.find_operators()
     self.x0 = self.start = None
 
     self.check(create(&self.solver, self.n, doubles(self.lower), doubles(self.upper),

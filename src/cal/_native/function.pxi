@@ -71,12 +71,6 @@ cdef class Function:
     cdef const int *indices
     cdef const double *entries
 
-    cdef int set_args(self, tuple args) except -1:
-        self.args = args
-        if self.core.announce != NULL:
-            self.fun.set_args(args)
-        return 0
-
     cdef void forget(self) noexcept:
         """Between solves the user's functions may change."""
         self.point = self.values = self.hessian_point = self.hessian_weights = None
@@ -110,6 +104,8 @@ cdef Function new_function(spec, int n, Watch watch, new_complex_step):
         self.core.value = python_value
         self.combined = spec.jac is True
         self.needs_gil = True
+        if spec.announce is not None:
+            self.core.announce = python_announce
     return self
 
 
@@ -125,13 +121,6 @@ cdef Function linked_function(spec, Link link, int n):
     if spec.hess is None:
         self.core.hessian = NULL
     return self
-
-
-cdef int use_foresight(Function self, new_foresight) except -1:
-    """The core then announces the points of its differences, before it asks for their values."""
-    self.fun = new_foresight(self.fun, self.args)
-    self.core.announce = python_announce
-    return 0
 
 
 cdef int keep_rows(Function self) except -1:
@@ -172,9 +161,8 @@ cdef int connect_jacobian(Function self) except -1:
         if self.jac != "cs":
             use_differences(self)
             return 0
-        announce = None if self.core.announce == NULL else self.fun.announce
         self.jac = self.new_complex_step(self.fun, self.core.rows, spec.name, self.watch.check,
-                                         announce)
+                                         spec.announce)
         self.takes_complex_steps = True
         if self.pattern is not None:
             csr = read_csr(self.pattern, self.core.rows, self.n, self.jac_output)

@@ -1,6 +1,7 @@
 # The hooks of one run: its history, the user's callback, the log, Ctrl-C and the inner solver.
 #
 # From binding.pxi: Binding.
+# From function.pxi: Function.
 # From subproblem.pxi: Subproblem, solve_subproblem.
 
 cimport cython
@@ -20,10 +21,12 @@ import numpy as np
 
 cdef extern from "api/host.h" nogil:
     ctypedef struct Offers:
+        int gradient_comes_with_value, calls_per_gradient, revisits
         int may_drop_hessians, may_tie
         int (*search)(c.cal_subproblem *, double *, double, void *) noexcept nogil
 
     void solver_set_offers(c.cal_solver *solver, Offers offers)
+    long solver_revisit(c.cal_solver *solver, const double *x)
 
 # An entry of Result.history, laid out as HISTORY.
 cdef struct HistoryEntry:
@@ -57,6 +60,7 @@ cdef class Hooks:
     cdef list points  # of all the iterations, if they are wanted
     cdef bint shows, keeps_points, out_of_memory
     cdef bint shows_all  # `show` also gets the start and the multipliers
+    cdef bint has_stopped  # `show` has ended the run
     cdef int subproblems
     cdef HistoryEntry *records
     cdef Py_ssize_t count, capacity
@@ -106,11 +110,12 @@ cdef int show_progress(const c.cal_progress *progress, void *user) noexcept with
         if hooks.shows_all:
             state.update(y=copy_of(progress.y, hooks.binding.rows),
                          z=copy_of(progress.z, hooks.binding.n))
-        return c.CAL_ABORT if hooks.show(state) else c.CAL_OK
+        hooks.has_stopped = hooks.show(state)
     except StopIteration:
-        return c.CAL_ABORT
+        hooks.has_stopped = True
     except BaseException as error:
         return hooks.binding.watch.record(error)
+    return c.CAL_ABORT if hooks.has_stopped else c.CAL_OK
 
 
 cdef int on_log(const char *line, void *user) noexcept with gil:
@@ -161,7 +166,9 @@ cdef Hooks new_hooks(Binding binding, wanted, bint holds_gil):
     """Points the binding's hooks at a new run. `wanted` is a _HookSpec, or None for none."""
     cdef Hooks hooks = Hooks.__new__(Hooks)
     cdef c.cal_hooks table
-    cdef Offers offers = Offers(False, False, NULL)
+    cdef Function objective = binding.objective
+    cdef Offers offers = Offers(objective.combined, binding.n * objective.takes_complex_steps,
+                                objective.link is None, False, False, NULL)
     memset(&table, 0, sizeof(table))
     table.size, table.user, table.progress = sizeof(table), <void *>hooks, on_progress
     hooks.binding = binding

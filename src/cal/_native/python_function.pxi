@@ -49,13 +49,17 @@ cdef object call_fun(Function self, const double *x):
     return unless_bools(self, output)
 
 
+cdef int keep_values(Function self, ndarray point) except -1:
+    cdef ndarray values = real_array(call_fun(self, doubles(point)), self.fun_output)
+    self.point, self.values = point, copy_of(doubles(values), length(values))
+    return 0
+
+
 cdef ndarray probe_values(Function self, ndarray point):
     """The values at `point`, however many. The core's next call there is answered from them."""
-    cdef ndarray values
     if self.point is not point:
         self.watch.check()
-        values = real_array(call_fun(self, doubles(point)), self.fun_output)
-        self.point, self.values = point, copy_of(doubles(values), length(values))
+        keep_values(self, point)
     return self.values
 
 
@@ -63,7 +67,7 @@ cdef int python_value(const double *x, double *out, void *user) noexcept with gi
     cdef Function self = <Function>user
     try:
         if self.combined and not holds(self.point, x):
-            probe_values(self, copy_of(x, self.n))
+            keep_values(self, copy_of(x, self.n))
         if self.combined or holds(self.point, x):
             output = self.values
         else:
@@ -79,7 +83,7 @@ cdef int python_value(const double *x, double *out, void *user) noexcept with gi
 cdef int python_announce(const double *x, void *user) noexcept with gil:
     cdef Function self = <Function>user
     try:
-        self.fun.announce(copy_of(x, self.n))
+        self.spec.announce(copy_of(x, self.n), self.args)
         return c.CAL_OK
     except BaseException as error:
         return self.watch.record(error)
@@ -90,7 +94,7 @@ cdef int python_jacobian(const double *x, c.cal_matrix *out, void *user) noexcep
     try:
         if self.combined:
             if not holds(self.point, x):
-                probe_values(self, copy_of(x, self.n))
+                keep_values(self, copy_of(x, self.n))
             output = self.jacobian
         else:
             output = call(self.jac, copy_of(x, self.n), self.args)

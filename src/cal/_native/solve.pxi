@@ -3,7 +3,7 @@
 # From attempts.pxi: attempts_of.
 # From binding.pxi: Binding, CARDINALITY, Constraint, PAIRS.
 # From function.pxi: Function.
-# From hooks.pxi: Hooks, new_hooks.
+# From hooks.pxi: Hooks, new_hooks, solver_revisit.
 # From python_function.pxi: python_value.
 
 from libc.math cimport NAN
@@ -122,6 +122,16 @@ cdef tuple read_warm_start(c.cal_warm_start *start, Binding binding, given):
     return y, z, state
 
 
+cdef int revisit(Binding binding, const double *x, c.cal_result *found) except -1:
+    """Scripts read the answer from the state that the last calls leave. Models keep none."""
+    cdef Function function
+    if binding.objective.link is None:
+        for function in binding.functions:
+            function.point = None
+        found.evaluations = solver_revisit(binding.solver, x)
+    return binding.watch.reraise()
+
+
 def solve(Binding binding not None, x0, warm_start, wanted_hooks):
     """Runs the core from x0. Returns the fields of the result, and the state for a warm start."""
     cdef c.cal_warm_start start
@@ -143,6 +153,8 @@ def solve(Binding binding not None, x0, warm_start, wanted_hooks):
         with nogil:
             code = c.cal_solve(binding.solver, point, given, &found)
     binding.check(code)
+    if found.status != c.CAL_STOPPED or hooks.has_stopped:
+        revisit(binding, point, &found)
     if hooks.out_of_memory:
         raise MemoryError("no memory for the history of the run")
     state = copy_of(found.state, found.state_length) if found.state_length else None

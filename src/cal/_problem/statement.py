@@ -1,6 +1,6 @@
 """SciPy's many ways to state a problem, reduced to one. Nothing here depends on the start."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from math import inf
 from operator import attrgetter
@@ -29,6 +29,7 @@ from cal._types import (
     JacLike,
     LowerLevel,
     MatrixLike,
+    Point,
     UserFunction,
     Vector,
 )
@@ -69,6 +70,7 @@ class Rows:
     ties: dict[int, int] | None = None  # see ties_of; fixed by the first update
     label: str | None = None  # the user's name for it
     span: tuple[int, int] | None = None  # its first row and their count in Statement.shared
+    announce: Callable[[Point, Args], None] | None = None  # hears where fun will soon be called
 
     @property
     def python_fun(self) -> UserFunction:
@@ -166,13 +168,25 @@ class Statement:
             elif isinstance(constraint, Pair):
                 yield from (constraint.g, constraint.h)
 
+    def with_functions(self, change: Callable[[Rows], Rows]) -> "Statement":
+        """A copy, in which each of `functions` has been through `change`."""
+        twin = self.__copy__()
+        twin.objective, twin.constraints = change(self.objective), []
+        for part in self.constraints:
+            if isinstance(part, Pair):
+                twin.constraints.append(Pair(change(part.g), change(part.h), part.size))
+            else:
+                twin.constraints.append(change(part) if isinstance(part, Rows) else part)
+        return twin
+
     def kept_rows(self) -> list[Rows]:
         return [c for c in self.constraints if isinstance(c, Rows) and c.keep_feasible is not None]
 
     def give_up_kept_rows(self, options_allow: bool) -> None:
         """Only the barrier solver comes to a limit from the inside. Warns where it cannot run."""
         is_plain = self.lower_level is None and all(isinstance(c, Rows) for c in self.constraints)
-        for rows in () if options_allow and is_plain else self.kept_rows():
+        self.keeps_rows = options_allow and is_plain
+        for rows in () if self.keeps_rows else self.kept_rows():
             rows.keep_feasible = None
             warn(
                 f"keep_feasible cannot be honoured for {rows.name}: it needs the barrier solver, "

@@ -12,13 +12,14 @@ from cal._types import Vector
 
 
 def unstarted_result(
-    statement: Statement, x0: Vector, seconds: float, more_fields: Iterable[str]
+    status: Status, statement: Statement, x0: Vector, seconds: float, more_fields: Iterable[str]
 ) -> Result:
     bounds = statement.bounds
+    cause = "Cancelled" if status is Status.STOPPED else "Time limit (max_time) reached"
     result = Result(
-        message="Time limit (max_time) reached while the problem was being set up.",
+        message=f"{cause} while the problem was being set up.",
         success=False,
-        status=Status.TIME_LIMIT,
+        status=status,
         x=x0.copy() if bounds is None else np.clip(x0, *read_box(bounds, x0.size)),
         jac=np.full(x0.size, np.nan),
         z=np.zeros(x0.size),

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 from scipy import optimize
 
@@ -29,6 +30,11 @@ _MOST_RESTARTS = 30
 _FRUITLESS_RESTARTS = 3
 _EVALUATIONS_PER_VARIABLE = 400
 
+_HAS_COBYQA = tuple(map(int, scipy.__version__.split(".")[:2])) >= (1, 14)
+# Values that are exact to rounding tell points apart down to here.
+_FINEST_MODEL = 1e-8
+_CHECK_WIDTHS = 1e-3, 3e-5, 1e-6
+
 # Differential evolution only has to find the basin: a local method finishes the work.
 _POPULATION_SPREAD = 1e-3
 _GENERATIONS = 200
@@ -44,8 +50,10 @@ class DirectSearch:
         self._rng = rng
         self._radius = _FIRST_RADIUS
 
-    def __call__(self, subproblem: Subproblem) -> Vector | optimize.OptimizeResult:
-        x, bounds = subproblem.x0, subproblem.bounds
+    def __call__(
+        self, subproblem: Subproblem, start: Vector | None = None
+    ) -> Vector | optimize.OptimizeResult:
+        x, bounds = subproblem.x0 if start is None else start, subproblem.bounds
         free = bounds.lb < bounds.ub
         if not free.any():
             return x
@@ -105,6 +113,66 @@ class DirectSearch:
         return best, subproblem.fun(best)
 
 
+class ModelSearch:
+    """SciPy's COBYQA, which fits quadratic models to the values, for as long as those serve.
+
+    A model is blind to a kink. So a few values around each answer check it, and if they show a kink or a
+    lower point, or SciPy is too old, the direct search takes over.
+    """
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        self._rng, self._direct = rng, DirectSearch(rng)
+        self._radius = _FIRST_RADIUS
+        self._has_models = _HAS_COBYQA
+
+    def __call__(self, subproblem: Subproblem) -> Vector | optimize.OptimizeResult:
+        x, bounds = subproblem.x0, subproblem.bounds
+        free = bounds.lb < bounds.ub
+        if not self._has_models or not free.any():
+            return self._direct(subproblem)
+        scale = np.maximum(1.0, np.abs(x[free])) * self._rng.uniform(0.8, 1, free.sum())
+        resolution = max(_RESOLUTION_PER_TOLERANCE * subproblem.tolerance, _FINEST_MODEL)
+
+        def point(step: Vector) -> Vector:
+            trial = x.copy()
+            trial[free] += scale * step
+            return trial
+
+        box = optimize.Bounds((bounds.lb - x)[free] / scale, (bounds.ub - x)[free] / scale)
+        radii = {
+            "initial_tr_radius": max(self._radius, 10 * resolution),
+            "final_tr_radius": resolution,
+        }
+        found = scipy_minimize(
+            lambda step: subproblem.fun(point(step)),
+            np.zeros(scale.size),
+            method="COBYQA",
+            bounds=box,
+            options=radii,
+        )
+        answer = subproblem.project(point(found.x))
+        self._radius = min(_distance(answer, x), _FIRST_RADIUS)
+        self._has_models = found.success and all(
+            self._is_bottom(subproblem, answer, width)
+            for width in _CHECK_WIDTHS
+            if width > 10 * resolution
+        )
+        if self._has_models:
+            return answer
+        return self._direct(subproblem, answer)
+
+    def _is_bottom(self, subproblem: Subproblem, x: Vector, width: float) -> bool:
+        """Along a line through x, a parabola bends 16 times more over 4 times the step, a kink 4."""
+        bounds, value = subproblem.bounds, subproblem.fun(x)
+        step = width * np.maximum(1.0, np.abs(x))
+        step *= np.minimum(x - bounds.lb, bounds.ub - x) > 4 * step
+        step *= self._rng.choice([-1, 1], x.size) * self._rng.uniform(0.5, 1, x.size)
+        rises = [subproblem.fun(x + k * step) - value for k in (1, -1, 4, -4)]
+        near, far, rounding = sum(rises[:2]), sum(rises[2:]), 64 * np.spacing(abs(value))
+        is_round = far >= 10 * near or far <= 16 * rounding
+        return bool(np.isfinite(far) and is_round and min(rises) >= -rounding)
+
+
 class GlobalSearch:
     """Differential evolution over the box. Its answer replaces the start only if it is lower."""
 
@@ -155,6 +223,6 @@ def _distance(a: Vector, b: Vector) -> float:
 
 
 INNER_SOLVERS: dict[str, Callable[[np.random.Generator], InnerSolver]] = {
-    "derivative-free": DirectSearch,
+    "derivative-free": ModelSearch,
     "global": GlobalSearch,
 }

@@ -1,6 +1,10 @@
 py.install_sources(
   '__init__.py',
+  'fingerprints.py',
+  'foresight.py',
   'inner.py',
+  'journal.py',
+  'journal_file.py',
   'minimize.py',
   'multistart.py',
   'options.py',

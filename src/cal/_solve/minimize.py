@@ -1,9 +1,12 @@
 """The entry point that mirrors scipy.optimize.minimize."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 from numpy.typing import ArrayLike
+
+# Bound now, since a program may go on to put cal's in its place.
+from scipy.optimize import minimize as scipy_minimize
 
 from cal._problem.problem import ConstraintsLike, Problem
 from cal._results.result import Result
@@ -15,7 +18,7 @@ def minimize(
     fun: Function,
     x0: ArrayLike | None,
     args: object = (),
-    method: str | None = None,
+    method: str | UserFunction | None = None,
     jac: JacLike = None,
     hess: HessLike = None,
     hessp: Function | None = None,
@@ -41,11 +44,12 @@ def minimize(
         The start. It is projected on the bounds. None stands for ``warm_start.x``.
     args : tuple, optional
         Further arguments of `fun`, `jac`, `hess` and `hessp`.
-    method : str, optional
+    method : str or callable, optional
         ``"algencan"``, the augmented Lagrangian, which is the default; or the classical
         ``"penalty"``, ``"exact-penalty"`` or ``"barrier"``. With the name of one of SciPy's methods
         cal still runs its own, and follows that method's conventions: its result fields, its
-        callback and its options.
+        callback and its options. A function is a solver of your own, which is called as SciPy
+        would call it.
     jac : callable, bool or {"2-point", "3-point", "cs"}, optional
         The gradient, ``jac(x, *args)``. True means that `fun` returns ``(value, gradient)``. The
         default is finite differences.
@@ -75,7 +79,9 @@ def minimize(
         disp : bool
             Print a table of the iterations.
         workers : int, map-like callable or executor
-            Evaluate the differences of `fun` side by side, with the same result.
+            Evaluate the points of differences side by side, with the same result.
+        journal : path
+            Append each evaluation to this file. The same call resumes from it.
         return_all : bool
             Keep the start and each outer iterate in ``allvecs``.
         warm_start : Result
@@ -128,6 +134,11 @@ def minimize(
         if not isinstance(options, (dict, Mapping)):
             raise TypeError(f"options must be a dict, not {type(options).__name__}")
         kwargs = {**options, **kwargs}
+    if callable(method):
+        own = {"lower_level": lower_level, "autodiff": autodiff}
+        kwargs |= {name: value for name, value in own.items() if value is not None}
+        stated = jac, hess, hessp, bounds, constraints, tol, callback
+        return cast(Result, scipy_minimize(fun, x0, args, method, *stated, kwargs))
     if method is not None:
         kwargs["method"] = method
     if tol is not None:

@@ -86,6 +86,8 @@ def multistart(
     >>> [round(float(found.x[0]), 2) for found in cal.multistart(wells, 8, rng=0)]
     [-1.03, 0.97]
     """
+    if options.get("journal") is not None:
+        raise ValueError("a journal belongs to one solve, so multistart takes none")
     Solver(problem, **options)  # A mistake here would fail every start.
     if not distinct >= 0:
         raise ValueError(f"distinct must not be negative, but is {distinct}")

@@ -12,7 +12,8 @@ import numpy as np
 from cal._native.core import describe_options
 from cal._problem.statement import read_lengths
 from cal._scipy.methods import METHODS, Method
-from cal._solve.inner import INNER_SOLVERS, InnerSolver
+from cal._solve.inner import INNER_SOLVERS, DirectSearch, InnerSolver
+from cal._solve.journal import read_path
 from cal._solve.workers import Workers, read_workers
 from cal._types import Args, CoreOptions, UserFunction, Vector
 from cal._warnings import warn
@@ -45,7 +46,7 @@ _IGNORED = frozenset(
 _ARRAY_OPTIONS = frozenset({"x_scale", "finite_diff_rel_step", "finite_diff_abs_step"})
 _PYTHON_OPTIONS = frozenset(
     {"disp", "verbose", "iprint", "callback", "magical_step", "derivative_free", "rng"}
-    | {"workers", "return_all", "autodiff"}
+    | {"workers", "return_all", "autodiff", "journal"}
 )
 
 
@@ -75,6 +76,7 @@ class Settings:
     method: Method | None = None  # SciPy's, if one was named
     workers: Workers | None = None
     return_all: bool = False
+    journal: str | None = None  # its path
 
     def limit(self, name: str) -> float:
         """One of the core's limits, such as "maxfev"; infinity if it was not given."""
@@ -95,7 +97,7 @@ class Settings:
         return self.inner
 
     def new_search(self) -> InnerSolver:
-        return INNER_SOLVERS["derivative-free"](np.random.default_rng(self.rng))
+        return DirectSearch(np.random.default_rng(self.rng))
 
 
 class OptionTable:
@@ -222,6 +224,8 @@ def _read_python_options(given: dict[str, Any], settings: Settings) -> None:
     settings.return_all = _checked_flag("return_all", given.get("return_all", False))
     workers = read_workers(given.get("workers", 1))
     settings.workers = None if isinstance(workers, int) and workers == 1 else workers
+    if "journal" in given:
+        settings.journal = read_path(given["journal"])
     if "rng" in given:
         settings.rng = given["rng"]
         read_rng(settings.rng)

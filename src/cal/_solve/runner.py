@@ -18,10 +18,11 @@ from cal._results.result import Result, Status
 from cal._results.sensitivity import require_solution
 from cal._results.unstarted import unstarted_result
 from cal._scipy.fields import Fields, field_names, follow_conventions
+from cal._solve.foresight import Foresight
+from cal._solve.journal import Journal
 from cal._solve.options import Settings
 from cal._solve.rounds import add_work, limits_left
 from cal._solve.run import Offers, run_core
-from cal._solve.workers import Foresight
 from cal._types import ResultFields, UserFunction, Vector
 
 if TYPE_CHECKING:
@@ -44,7 +45,16 @@ _BUSY = (
 class Runner:
     """Keeps a binding from one solve to the next, for as long as it serves."""
 
-    __slots__ = ("_busy", "binding", "differentiator", "settings", "statement")
+    __slots__ = (
+        "_busy",
+        "_foresight",
+        "_is_cancelled",
+        "_journal",
+        "binding",
+        "differentiator",
+        "settings",
+        "statement",
+    )
 
     def __init__(self, problem: Problem, settings: Settings, autodiff: object) -> None:
         keeps_all_rows = settings.core.get("method") == "barrier"
@@ -57,6 +67,10 @@ class Runner:
             self.statement.give_up_kept_rows(settings.allow_barrier())
         self.binding: Binding | None = None
         self._busy = Lock()
+        self._is_cancelled = False
+        self._journal = None if settings.journal is None else Journal(settings.journal)
+        workers = settings.workers
+        self._foresight = None if workers is None else Foresight(workers, self._journal)
 
     def require_idle(self) -> None:
         if self._busy.locked():
@@ -70,8 +84,10 @@ class Runner:
 
     def cancel(self) -> None:
         binding = self.binding  # which the solving thread may replace
-        if self._busy.locked() and binding is not None:
-            binding.cancel()
+        if self._busy.locked():
+            self._is_cancelled = True
+            if binding is not None:
+                binding.cancel()
 
     def solve(
         self, x0: Vector, warm_start: ResultFields | None, callback: UserFunction | None
@@ -80,11 +96,16 @@ class Runner:
             callback = self.settings.callback
         if not self._busy.acquire(False):
             raise RuntimeError(_BUSY)
+        self._is_cancelled = False
         try:
+            if self._journal is not None:
+                self._journal.open(self.statement, x0)
             if self.differentiator is None:
                 result = self._round(x0, warm_start, callback, 0.0)
             else:
                 result = self._run_until_confirmed(self.differentiator, x0, warm_start, callback)
+            if self._journal is not None:
+                self._journal.revisit(result["x"])
             if result["v"] is not None:
                 self._complete(result, x0)
             return result
@@ -105,7 +126,11 @@ class Runner:
         try:
             if self.binding is not None:
                 self.binding.forget()
+            if self._foresight is not None:
+                self._foresight.close()
         finally:
+            if self._journal is not None:
+                self._journal.close()
             self._busy.release()
 
     def _set_up(self, x: Vector, spent: float) -> float:
@@ -127,12 +152,11 @@ class Runner:
             pass
         return perf_counter() - start
 
-    def _bind(self, statement: Statement, x: Vector, deadline: float) -> Binding:
-        """Workers serve an objective in Python whose gradient is not given."""
-        objective, workers, foresight = statement.objective, self.settings.workers, None
-        if workers is not None and callable(objective.fun) and isinstance(objective.jac, str):
-            foresight = partial(Foresight, workers=workers)
-        return bind(statement, self.settings.core, x, ComplexStep, foresight, deadline)
+    def _bind(self, given: Statement, x: Vector, deadline: float) -> Binding:
+        statement = given if self._journal is None else self._journal.serve(given)
+        if self._foresight is not None:
+            statement = self._foresight.serve(given, statement)
+        return bind(statement, self.settings.core, x, ComplexStep, True, deadline)
 
     def _round(
         self,
@@ -144,8 +168,9 @@ class Runner:
     ) -> Result:
         spent += self._set_up(x0, spent)
         binding, settings = self.binding, self.settings
-        if binding is None:
-            return unstarted_result(self.statement, x0, spent, field_names(settings.method))
+        if binding is None or self._is_cancelled:
+            status = Status.STOPPED if self._is_cancelled else Status.TIME_LIMIT
+            return unstarted_result(status, self.statement, x0, spent, field_names(settings.method))
         if settings.core:
             binding.set_options(limits_left(settings, earlier, spent))
         return run_core(binding, x0, warm_start, callback, settings, self._offers())
@@ -199,6 +224,7 @@ class Runner:
         settings = self.settings
         self.settings = replace(settings, core={**settings.core, "maxiter": 0}, disp=False)
         self.settings.core.pop("max_time", None)
+        self._is_cancelled = False
         try:
             result = self._round(ended["x"], None, None, 0.0)
         finally:
