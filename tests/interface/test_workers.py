@@ -1,8 +1,9 @@
 """Differences that are evaluated side by side."""
 
 import multiprocessing
+import os
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -64,3 +65,47 @@ def test_a_function_that_does_not_pickle_runs_here_with_a_warning():
     with pytest.warns(OptimizeWarning, match="workers.*pickle") as caught:
         assert cal.minimize(lambda x: rosen(x), START, workers=2).success
     assert caught[0].filename == __file__
+
+
+STATE = {}
+
+
+def simulate(x):
+    STATE.update(x=x.copy(), process=os.getpid())
+    return rosen(x)
+
+
+def reads_state(x):
+    assert STATE["process"] == os.getpid() and np.array_equal(STATE["x"], x)
+    return 2 - STATE["x"] @ STATE["x"]
+
+
+def test_a_process_makes_all_the_calls_at_a_point():
+    call = {"fun": simulate, "x0": START, "constraints": {"type": "ineq", "fun": reads_state}}
+    result = cal.minimize(**call, workers=2)
+    assert np.array_equal(STATE["x"], result.x)
+    assert outcome(result) == outcome(cal.minimize(**call))
+
+
+def test_rows_that_do_not_pickle_stay_here_beside_the_users_own_pool():
+    call = {"fun": rosen, "x0": START, "constraints": {"type": "ineq", "fun": lambda x: 2 - x @ x}}
+    with ProcessPoolExecutor(2) as pool:
+        assert outcome(cal.minimize(**call, workers=pool)) == outcome(cal.minimize(**call))
+
+
+def test_a_dask_cluster_evaluates_the_objective_and_the_rows(tmp_path):
+    distributed = pytest.importorskip("distributed")
+
+    def ball(x):
+        (tmp_path / str(os.getpid())).touch()
+        return 2 - x @ x
+
+    call = {"fun": rosen, "x0": [0.0, 0.0], "constraints": {"type": "ineq", "fun": ball}}
+    local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with (
+        distributed.LocalCluster(n_workers=2, **local) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        result = cal.minimize(**call, workers=client, journal=tmp_path / "journal")
+    assert len(list(tmp_path.glob("[0-9]*"))) > 1
+    assert outcome(result) == outcome(cal.minimize(**call))

@@ -134,3 +134,15 @@ def test_a_warm_start_keeps_its_branch(quadratic, treatment):
     assert warm.success, warm.message
     assert_allclose(warm.x, [2.02, 0, 0, 3.03], atol=1e-7)
     assert warm.nfev <= min(cold.nfev + 1, 5)
+
+
+@pytest.mark.parametrize("unit", [1e-5, 1e-4])
+def test_a_small_product_in_small_units_is_not_complementarity(unit):
+    pair = cal.ComplementarityConstraint(lambda x: x[:1], lambda x: x[1:])
+    result = cal.minimize(
+        lambda x: np.sum((x / unit - 0.5) ** 2),
+        [unit, 2 * unit],
+        constraints=pair,
+        autodiff="numpy",
+    )
+    assert result.success and result.fun == pytest.approx(0.25, rel=1e-3)

@@ -55,7 +55,7 @@ class _RowsSpec(Protocol):
     @property
     def span(self) -> tuple[int, int] | None: ...
     @property
-    def announce(self) -> Callable[[_Array, _Args], None] | None: ...
+    def announce(self) -> Callable[[_Array | NDArray[np.complex128], _Args], None] | None: ...
 
 class _PairsSpec(Protocol):
     @property
@@ -123,7 +123,13 @@ class _HookSpec(Protocol):
 
 # From a function, its number of rows, its name, a check of the limits, and an `announce` or None.
 _NewComplexStep: TypeAlias = Callable[
-    [_InPython, int, str, Callable[[], None], Callable[[NDArray[np.complex128]], None] | None],
+    [
+        _InPython,
+        int,
+        str,
+        Callable[[], None],
+        Callable[[NDArray[np.complex128], _Args], None] | None,
+    ],
     _ComplexStepSpec,
 ]
 # The multipliers v and z, and the state that an earlier solve returned.

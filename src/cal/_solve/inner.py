@@ -116,8 +116,8 @@ class DirectSearch:
 class ModelSearch:
     """SciPy's COBYQA, which fits quadratic models to the values, for as long as those serve.
 
-    A model is blind to a kink. So a few values around each answer check it, and if they show a kink or a
-    lower point, or SciPy is too old, the direct search takes over.
+    A model is blind to a kink. So a few values around each answer check it, and if they show a
+    kink or a lower point, or SciPy is too old, the direct search takes over.
     """
 
     def __init__(self, rng: np.random.Generator) -> None:
@@ -162,7 +162,7 @@ class ModelSearch:
         return self._direct(subproblem, answer)
 
     def _is_bottom(self, subproblem: Subproblem, x: Vector, width: float) -> bool:
-        """Along a line through x, a parabola bends 16 times more over 4 times the step, a kink 4."""
+        """Over 4 times the step, a parabola bends 16 times more, and a kink only 4 times."""
         bounds, value = subproblem.bounds, subproblem.fun(x)
         step = width * np.maximum(1.0, np.abs(x))
         step *= np.minimum(x - bounds.lb, bounds.ub - x) > 4 * step
