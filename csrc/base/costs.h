@@ -27,6 +27,8 @@ enum {
     /* Probing for a Hessian's pattern takes about so many gradients, so one that fewer would fill
        is dense. */
     PATTERN_GRADIENTS = 32,
+    /* A Hessian from differences is cheap if it takes at most so many gradients. */
+    CHEAP_GRADIENTS = 10,
     /* A careful Hessian from values alone takes central differences of central ones, if that is at
        most so many calls. */
     CAREFUL_HESSIAN_CALLS = 800,

@@ -11,6 +11,7 @@
 typedef struct {
     int gradient_comes_with_value; /* of the objective, from one call */
     int calls_per_gradient;        /* of the objective, which the host makes itself */
+    int calls_elsewhere;           /* it calls some function at points of its own */
     int revisits;                  /* it keeps one call within maxfev for solver_revisit */
     int may_drop_hessians;         /* they are the host's own work, and not the user's */
     int may_tie; /* the host's derivatives take either side of a branch that is tied */

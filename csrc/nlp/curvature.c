@@ -13,7 +13,7 @@ static const double SHORTEST_STEP = 1e-13;
 static const double CLEAR_CHANGE = 2;
 /* A scaled error above this comes from a kink, across which secants do learn. */
 static const double LARGEST_ERROR = 1e-3;
-/* A Hessian from differences serves one step for so many gradients that it cost. */
+/* A dear Hessian from differences serves one step for so many gradients that it cost. */
 enum { GRADIENTS_PER_STEP = 2 };
 /* Rows hold a first step back, so beside them it may be longer. A fit would land on a plateau. */
 static const double FIRST_SHARE = 0.3;
@@ -403,7 +403,8 @@ int curvature_sharpen(Curvature *curvature, const Point *point, double gradients
     if (!differences->gradients || differences->gradients > gradients) return 0;
     curvature->source = SOURCE_DIFFERENCES;
     curvature->uses_elements = 0;
-    if (curvature->secant.dense && choice == HESSIAN_AUTO && !options->second_order)
+    int is_dear = curvature->nlp->differences.needed || differences->gradients > CHEAP_GRADIENTS;
+    if (is_dear && curvature->secant.dense && choice == HESSIAN_AUTO && !options->second_order)
         curvature->age = curvature->lifetime = differences->gradients / GRADIENTS_PER_STEP;
     curvature->key = 0;
     return 1;

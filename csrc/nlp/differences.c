@@ -138,14 +138,15 @@ static int select_group(const int *g, ColumnGroup *group) {
     return !group->skips_idle || group->team->has_effect[*g];
 }
 
-/* Tells the functions the first points of the groups from `first` to `end`, as far as maxfev lets
- * them be asked. */
+/* Tells the functions the first points of the groups from `first` to `end`, as far as maxfev is
+ * sure to let them be asked. */
 static Eval announce_groups(Differences *differences, ColumnGroup group, int first, int end) {
     int calls_objective = team_is_objective(group.team) || group.team->partner;
     double left = calls_objective ? gate_calls_left(differences->gate) : HUGE_VAL;
+    double calls = (1 + group.central) * fitting_most_measures(group.team);
     Eval code = EVAL_OK;
     for (int g = first; g < end && !code; g++)
-        if (select_group(&g, &group) && (left -= 1 + group.central) >= 0)
+        if (select_group(&g, &group) && (left -= calls) >= 0)
             code = stencil_announce(differences, &group);
     return code;
 }

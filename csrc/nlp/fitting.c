@@ -156,6 +156,11 @@ Eval fitting_measure(Differences *differences, const ColumnGroup *group) {
     return code;
 }
 
+int fitting_most_measures(const Team *team) {
+    int lengthenings = team->fitting_share > 0 || !team->has_run ? MAX_FITTING_ROUNDS : 0;
+    return 1 + lengthenings + (team->fitting_share > 0 ? 2 * MAX_FITTING_ROUNDS : 0);
+}
+
 double fitting_first_step(double noise, double value, double variation) {
     if (noise == 0) return CENTRAL_STEP;
     double step = larger(cbrt(noise / larger(fabs(value), variation)),

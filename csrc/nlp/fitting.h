@@ -11,5 +11,7 @@ Eval fitting_measure(Differences *differences, const ColumnGroup *group);
 /* The step to start fitting from: long when the noise is large beside the row's value, and fairly
  * long when it is large only beside the row's variation, as with a large constant term. */
 double fitting_first_step(double noise, double value, double variation);
+/* How often either of these may have to measure a group. */
+int fitting_most_measures(const Team *team);
 
 #endif

@@ -218,7 +218,8 @@ void gate_revisit(Gate *gate, const double *x) {
     for (int b = 0; b < gate->problem->block_count; b++) {
         const cal_function *function = &gate->problem->blocks[b].function;
         Port *port = gate->ports + b;
-        if (function->linear || !port->called || port->called == key) continue;
+        int is_there = port->called == key && !gate->watch->offers.calls_elsewhere;
+        if (function->linear || !port->called || is_there) continue;
         gate->evaluations += !b;
         port->held.key = 0;
         port->called = key;

@@ -215,6 +215,14 @@ static double raw_slope(const Subproblem *sub) {
     return slope;
 }
 
+/* What the objective owes to the rows' misses, whatever their units. */
+static double worth_of_misses(const Subproblem *sub) {
+    double worth = 0;
+    for (int i = 0; i < sub->nlp->m; i++)
+        worth += fabs(sub->now.y[i] * nlp_row_violation(sub->nlp, i, sub->now.point.c[i]));
+    return worth;
+}
+
 /* Whether probes that found nothing settle a point that is not stationary. Without Newton's step, a
  * valley could hide a gain from them. It can even so where the curvature comes from huge
  * multipliers, or is so large that the error of its differences covers the valley. And a kink
@@ -225,8 +233,9 @@ static int probes_suffice(Challenge *c, int is_newton) {
     double scale = c->scale;
     double slight = sqrt(sub->options->tol_optimality) * scale;
     int is_coarse = sub->newton.curvature.source != SOURCE_EXACT && r->slope > STEEP_SHARE * scale;
-    if (!slope_is_slight(c) && (!is_newton || is_coarse || r->multiplier_size > HUGE_MULTIPLIER))
-        return 0;
+    int is_degenerate =
+        r->multiplier_size > HUGE_MULTIPLIER || worth_of_misses(sub) > c->probe.least_gain;
+    if (!slope_is_slight(c) && (!is_newton || is_coarse || is_degenerate)) return 0;
     return raw_slope(sub) <= slight || kink_find(sub) < 0;
 }
 
@@ -254,10 +263,12 @@ static StepsTell ask_steps(Challenge *c) {
     const Trail *trail = &sub->newton.curvature.trail;
     c->explored = 0;
     if (c->has_hessian || !subproblem_has_curvature(sub) || !trail->room ||
-        sub->now.residuals.verdict < VERDICT_CONVERGED || !secants_pin_point(c))
+        sub->now.residuals.verdict < VERDICT_CONVERGED)
         return STEPS_TELL_NOTHING;
+    int is_pinned = secants_pin_point(c);
     choose_face(c, METRIC_SIZE);
     int is_explored = factor(&c->face, FACE_PROJECTION) && challenge_face_is_explored(c);
+    if (!is_pinned) return STEPS_TELL_NOTHING;
     if (c->explored) vector_copy(sub->nlp->n, trail->stiffness, c->stiffness);
     return is_explored ? STEPS_SUFFICE : STEPS_PIN_POINT;
 }
@@ -288,7 +299,9 @@ static ChallengeOutcome run_probes(Challenge *c) {
     if (!is_stationary && !probes_suffice(c, is_newton)) return CHALLENGE_UNDECIDED;
     if (!is_settled || c->face.has_blockers || !c->face.is_factored) {
         choose_face(c, METRIC_SIZE);
-        if (!factor(&c->face, is_newton ? LEAST_DELTA : FACE_PROJECTION)) return CHALLENGE_UPHELD;
+        /* Secants turn a force across the explored directions into a step conjugate to them. */
+        if (!factor(&c->face, is_newton || c->explored ? LEAST_DELTA : FACE_PROJECTION))
+            return CHALLENGE_UPHELD;
     }
     if (challenge_concavity(c)) return CHALLENGE_REFUTED;
     /* A stiff variable ends a probe before a far longer one has moved enough to gain. */

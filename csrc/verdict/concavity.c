@@ -4,7 +4,7 @@
 #include "verdict/challenge.h"
 
 /* Steps when each costs a gradient, and when the Hessian is at hand. */
-enum { DIFFERENCED_STEPS = 2, HESSIAN_STEPS = 20 };
+enum { DIFFERENCED_STEPS = 3, HESSIAN_STEPS = 20 };
 /* Products are differences over this share of the variables' sizes. */
 static const double PRODUCT_STEP = 1e-3;
 /* The steps end when this share of the squared residual is left. */

@@ -34,22 +34,46 @@ static int project(Challenge *c, double *v) {
     return 1;
 }
 
-static void gather_basis(Challenge *c) {
+/* Fills the basis with the near steps along the face. Returns their number. */
+static int gather_steps(Challenge *c, double *distances) {
     const Subproblem *sub = c->sub;
     const Trail *trail = &sub->newton.curvature.trail;
-    int n = sub->nlp->n;
-    for (int age = 0; age < trail->count; age++) {
-        double *v = c->basis + (size_t)c->explored * n, distance = 0;
+    int n = sub->nlp->n, age = 0;
+    for (; age < trail->count; age++) {
+        double *v = c->basis + (size_t)age * n;
+        distances[age] = 0;
         for (int j = 0; j < n; j++) {
             v[j] = trail_point(trail, age)[j] - sub->now.point.x[j];
-            distance = larger(fabs(v[j]) / c->face.units.x[j], distance);
+            distances[age] = larger(fabs(v[j]) / c->face.units.x[j], distances[age]);
         }
-        if (distance > NEAR || !project(c, v)) return;
-        remove_known(c, v);
-        double length = sqrt(inner_product(c, v, v));
-        if (length < FAR_ENOUGH + NOTHING_LEFT * distance) continue;
-        vector_scale(n, 1 / length, v);
-        c->explored++;
+        if (distances[age] > NEAR || !project(c, v)) break;
+    }
+    return age;
+}
+
+/* Gram-Schmidt, the longest remainder first: a short step, tilted by a slight drift, would make a
+ * long one seem to have gone that way too. */
+static void gather_basis(Challenge *c) {
+    double distances[TRAIL_POINTS];
+    size_t n = c->sub->nlp->n;
+    for (int count = gather_steps(c, distances); c->explored < count; c->explored++) {
+        double *next = c->basis + c->explored * n, longest = 0;
+        int chosen = -1;
+        for (int k = c->explored; k < count; k++) {
+            double *v = c->basis + k * n;
+            if (c->explored) vector_add(n, -inner_product(c, next - n, v), next - n, v);
+            double length = sqrt(inner_product(c, v, v));
+            if (length <= larger(longest, FAR_ENOUGH + NOTHING_LEFT * distances[k])) continue;
+            longest = length;
+            chosen = k;
+        }
+        if (chosen < 0) return;
+        for (size_t j = 0; j < n; j++) {
+            double entry = c->basis[chosen * n + j];
+            c->basis[chosen * n + j] = next[j];
+            next[j] = entry / longest;
+        }
+        distances[chosen] = distances[c->explored];
     }
 }
 

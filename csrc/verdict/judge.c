@@ -1,5 +1,6 @@
 #include "verdict/judge.h"
 
+#include "base/costs.h"
 #include "verdict/excuse.h"
 #include "verdict/kink.h"
 #include "verdict/measure.h"
@@ -12,9 +13,9 @@ static const double AIM_REDUCTION = 1e4;
  */
 static const double HESSIAN_BUDGET = 100, BUDGET_PER_ITERATION = 10;
 
-/* With differenced gradients or a limited memory, one that costs more than these is the last
- * resort. */
-static const double CHEAP_GRADIENTS = 10, CHEAP_SHARE = 0.25;
+/* With differenced gradients or a limited memory, one that is not cheap, even allowing this share
+ * of a gradient for each step so far, is the last resort. */
+static const double CHEAP_SHARE = 0.25;
 
 double judge_clear_gap(const Subproblem *sub) {
     double scale = larger(objective_size(sub->nlp, &sub->now.point), objective_aim(sub));

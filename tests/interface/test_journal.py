@@ -69,13 +69,14 @@ class Model:
 
 @pytest.mark.parametrize("kind", ["values", "together", "hessians"])
 @pytest.mark.parametrize("stop_at", [0, 1, 7, 20])
-def test_an_interrupted_solve_resumes_without_repeating_a_call(path, kind, stop_at):
+def test_an_interrupted_solve_resumes_without_repeating_a_point(path, kind, stop_at):
     whole, first, second = Model(), Model(stop_at), Model()
     expected = whole.solve(kind)
     with pytest.raises(KeyboardInterrupt):
         first.solve(kind, journal=path)
     assert outcome(second.solve(kind, journal=path)) == outcome(expected)
-    assert not set(first.log) & set(second.log)
+    repeated = set(first.log) & set(second.log)
+    assert all(call[1] == whole.log[stop_at][1] for call in repeated)  # the unfinished point
     assert set(first.log + second.log) == set(whole.log)
 
 
@@ -175,6 +176,66 @@ def test_a_change_that_does_not_show_in_the_code_is_found_at_the_answer(path):
         cal.minimize(**call)
 
 
+def test_a_change_under_a_large_constant_is_found(path):
+    def fun(x, target):
+        return 1e7 + np.sum((x - target["at"]) ** 2)
+
+    cal.minimize(fun, [0, 0], args={"at": [1, 2]}, journal=path)
+    before = path.read_bytes()
+    with pytest.raises(ValueError, match="other values"):
+        cal.minimize(fun, [0, 0], args={"at": [2, 3]}, journal=path)
+    assert path.read_bytes() == before
+
+
+def test_another_gradient_is_not_replayed(path):
+    cal.minimize(rosen, START, jac=lambda x: rosen_der(x) * [1, 1, 0], journal=path, maxfev=20)
+    with pytest.raises(ValueError, match=r"fun\.jac now gives other values"):
+        cal.minimize(rosen, START, jac=rosen_der, journal=path)
+    with pytest.raises(ValueError, match="another problem"):
+        cal.minimize(lambda x: (rosen(x), rosen_der(x)), START, jac=True, journal=path)
+
+
+def test_rounding_that_differs_in_an_active_row_is_no_other_problem(path, rng):
+    circle = {
+        "type": "eq",
+        "fun": lambda x: x @ x - 1 + 1e-14 * rng.normal(),
+        "jac": lambda x: 2 * x,
+    }
+    call = {"fun": rosen, "x0": [0.1, 0], "jac": rosen_der, "constraints": circle, "journal": path}
+    assert outcome(cal.minimize(**call)) == outcome(cal.minimize(**call))
+
+
+@pytest.mark.parametrize("stop_at", [3, 10, 22])
+def test_a_row_that_reads_the_objectives_state_resumes_right(path, stop_at):
+    def solve(stop_at=-1, **options):
+        state, calls = {}, []
+
+        def fun(x):
+            state["x"] = x.copy()
+            return rosen(x)
+
+        def row(x):
+            calls.append(x)
+            if len(calls) == stop_at:
+                raise KeyboardInterrupt
+            return 2 - state["x"] @ state["x"]
+
+        return cal.minimize(fun, START, constraints={"type": "ineq", "fun": row}, **options)
+
+    with pytest.raises(KeyboardInterrupt):
+        solve(stop_at, journal=path)
+    assert outcome(solve(journal=path)) == outcome(solve())
+
+
+def test_two_solves_cannot_share_a_journal(path):
+    def fun(x):
+        with pytest.raises(ValueError, match="in use"):
+            cal.minimize(rosen, START, journal=path)
+        return x @ x
+
+    assert cal.minimize(fun, [1.0], journal=path).success
+
+
 def test_code_that_was_mended_goes_on(path):
     cal.minimize(rosen, START, journal=path, maxfev=30)
     result = cal.minimize(lambda x: rosen(x + 0), START, journal=path)
@@ -188,6 +249,7 @@ def test_other_files_are_refused_and_left_whole(path):
     middle = len(whole) // 2
     for content, fault in (
         (b"notes", "another kind"),
+        (bytes(4096) + b"notes", "another kind"),
         (array.read_bytes(), "another kind"),
         (whole[:middle] + bytes(300) + whole[middle + 300 :], "damaged"),
     ):
@@ -198,8 +260,10 @@ def test_other_files_are_refused_and_left_whole(path):
 
 
 def test_a_random_simulation_can_keep_a_journal(path, rng):
-    result = cal.minimize(lambda x: 1 + x @ x + 1e-5 * rng.normal(), [1.0, 2], journal=path)
+    call = {"fun": lambda x: 1 + x @ x + 1e-5 * rng.normal(), "x0": [1.0, 2], "journal": path}
+    result = cal.minimize(**call)
     assert result.fun == pytest.approx(1, abs=1e-3)
+    assert outcome(cal.minimize(**call)) == outcome(result)
 
 
 def test_workers_fill_the_same_journal(path, spy):

@@ -28,12 +28,12 @@ class Slow:
             time.sleep(self.seconds)
         return self.function(*args)
 
-    def check(self, **call):
+    def check(self, last_calls=0, **call):
         result = cal.minimize(
             **{"fun": np.sum, "jac": np.ones_like} | call, x0=np.ones(N), max_time=0.2
         )
         assert result.status is cal.Status.TIME_LIMIT
-        assert self.calls <= self.slow_call
+        assert self.calls <= self.slow_call + last_calls
         assert np.array_equal(result.x, np.ones(N))
         assert "max_time" in repr(result)
 
@@ -47,7 +47,7 @@ def test_time_is_noticed_among_many_constraints(part):
 
 def test_time_is_noticed_between_complex_steps():
     fun = Slow(np.sum, 5)
-    fun.check(fun=fun, jac="cs")
+    fun.check(last_calls=1, fun=fun, jac="cs")
 
 
 def test_time_is_noticed_between_the_products_of_an_operator():

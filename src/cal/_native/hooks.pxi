@@ -21,7 +21,7 @@ import numpy as np
 
 cdef extern from "api/host.h" nogil:
     ctypedef struct Offers:
-        int gradient_comes_with_value, calls_per_gradient, revisits
+        int gradient_comes_with_value, calls_per_gradient, calls_elsewhere, revisits
         int may_drop_hessians, may_tie
         int (*search)(c.cal_subproblem *, double *, double, void *) noexcept nogil
 
@@ -162,12 +162,21 @@ cdef int on_inner(c.cal_subproblem *core, double *x, double tolerance,
         return hooks.binding.watch.record(error)
 
 
+cdef bint takes_complex_steps(Binding binding) except -1:
+    cdef Function function
+    for function in binding.functions:
+        if function.takes_complex_steps:
+            return True
+    return False
+
+
 cdef Hooks new_hooks(Binding binding, wanted, bint holds_gil):
     """Points the binding's hooks at a new run. `wanted` is a _HookSpec, or None for none."""
     cdef Hooks hooks = Hooks.__new__(Hooks)
     cdef c.cal_hooks table
     cdef Function objective = binding.objective
     cdef Offers offers = Offers(objective.combined, binding.n * objective.takes_complex_steps,
+                                takes_complex_steps(binding),
                                 objective.link is None, False, False, NULL)
     memset(&table, 0, sizeof(table))
     table.size, table.user, table.progress = sizeof(table), <void *>hooks, on_progress

@@ -1,7 +1,7 @@
 """Digests by which a journal knows its problem again, in another process."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from math import isfinite
 from types import CodeType, FunctionType, MethodType
@@ -22,6 +22,8 @@ def problem_digest(statement: Statement, x0: Vector) -> str:
     numbers = [x0, *(statement.bounds or ())]
     for rows in statement.functions():
         numbers += [rows.lower, rows.upper]
+        if rows.jac is True:
+            numbers.append(np.ones(1))
         if sparse.issparse(rows.matrix):
             matrix = sparse.csr_matrix(rows.matrix)
             numbers += [matrix.data, matrix.indices, matrix.indptr]
@@ -34,12 +36,17 @@ def code_digest(statement: Statement) -> str:
     """Of the functions' code, and of the data that it can be seen to use. This is only a hint."""
     parts: list[bytes] = []
     for rows in statement.functions():
-        parts += _traits((rows.fun, rows.args, _plain(rows.args)), set())
+        parts += _traits((rows.fun, rows.jac, *_opened(rows.args)), set())
     return digest(*parts).hex()
 
 
-def _plain(args: tuple[object, ...]) -> str:
-    return repr([arg for arg in args if isinstance(arg, int | str)])
+def _opened(args: Iterable[object]) -> Iterator[object]:
+    """Among the args, integers and lists are data too."""
+    for arg in args:
+        if isinstance(arg, dict | list):
+            yield from _opened(arg.values() if isinstance(arg, dict) else arg)
+        else:
+            yield repr(arg) if isinstance(arg, int) else arg
 
 
 def _traits(value: object, seen: set[int]) -> Iterator[bytes]:

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator
 from functools import partial
 from threading import Lock
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,14 +14,23 @@ from cal._native.core import _ModelFunction
 from cal._problem.statement import Rows, Statement
 from cal._solve.fingerprints import code_digest, digest, problem_digest
 from cal._solve.journal_file import JournalFile, Record, encode
-from cal._types import Point, UserFunction, Vector
+from cal._types import Args, Point, UserFunction, Vector
 from cal._warnings import warn
 
 _FORMAT, _VERSION = "cal journal", 1
 _OUTPUTS = "value", "derivative"
 _SPARSE_PARTS = "data", "indices", "indptr", "shape"
-# A function is the one in the journal if it gives its values again, to this share.
-_AGREEMENT = 1e-6
+# A function is the one in the journal if it gives its values again: to the first share of their
+# size and of their change since the start, or to the second of their size there.
+_AGREEMENT, _ROUNDING = 1e-6, 1e-12
+# One that is random may differ by this many times what two new calls do.
+_CHANCE = 100
+
+
+class _Function(NamedTuple):
+    call: Any
+    args: Args
+    is_pair: bool  # it returns a value and a derivative
 
 
 def read_path(path: Any) -> str:
@@ -65,6 +74,36 @@ def _output_of(record: Record) -> object:
     return tuple(outputs) if len(outputs) > 1 else outputs[0]
 
 
+def _numbers_of(output: Any, is_pair: bool) -> list[Vector]:
+    """A sparse matrix is known by the sums of its rows."""
+    return [
+        np.array(
+            part.sum(axis=1) if sparse.issparse(part) else next(_fields_of("", part))[1]
+        ).ravel()
+        for part in (output[:2] if is_pair else [output])
+    ]
+
+
+def _agree(old: Vector, first: Vector, new: Vector, again: Vector) -> bool:
+    if not old.size == new.size == again.size == first.size:
+        return False
+    with np.errstate(invalid="ignore"):
+        size, change, start, chance = (
+            np.abs(values[np.isfinite(values)]).max(initial=0)
+            for values in (old, old - first, first, new - again)
+        )
+    allowed = _AGREEMENT * min(size, change) + _ROUNDING * max(size, start) + _CHANCE * chance
+    return np.allclose(new, old, rtol=0, atol=allowed, equal_nan=True)
+
+
+def _checked_functions(statement: Statement) -> dict[str, _Function]:
+    """The values, and then the first derivatives."""
+    every = list(statement.functions())
+    named = [(rows.name, _Function(rows.fun, rows.args, rows.jac is True)) for rows in every]
+    named += [(f"{rows.name}.jac", _Function(rows.jac, rows.args, False)) for rows in every]
+    return {name: function for name, function in named if _is_python(function.call)}
+
+
 class Journal:
     """Between `open` and `close`, the functions that it serves are called once at each point."""
 
@@ -74,11 +113,12 @@ class Journal:
         self._lock = Lock()  # workers' results arrive on other threads
         self._offsets: dict[bytes, int] = {}
         self._last_old = 0  # the offset of the last record of the earlier solves
-        self._given: dict[str, Rows] = {}
+        self._first: dict[str, bytes] = {}  # the key of each function's first record
+        self._given: dict[str, _Function] = {}
         self._replayed: dict[str, bytes] = {}  # the last call of each, if it was not made
 
     def open(self, statement: Statement, x0: Vector) -> None:
-        self._given = {rows.name: rows for rows in statement.functions() if _is_python(rows.fun)}
+        self._given = _checked_functions(statement)
         if any(isinstance(rows.fun, LowLevelCallable) for rows in statement.functions()):
             warn("The journal keeps only the calls of functions in Python, not of compiled ones.")
         problem, code = problem_digest(statement, x0), code_digest(statement)
@@ -86,7 +126,8 @@ class Journal:
         file = self._file = JournalFile(self._path)
         records, self._last_old = file.records(), 0
         _, first = next(records, (0, None))
-        if first is None and header.startswith(file.rest(len(header)).rstrip(b"\0")):
+        torn = file.rest(len(header) + 1)
+        if first is None and len(torn) <= len(header) and header.startswith(torn.rstrip(b"\0")):
             file.append(header)
             return
         self._check_header(first, problem)
@@ -106,7 +147,9 @@ class Journal:
         if header["version"] != _VERSION:
             raise self._refusal(f"has version {header['version']}, which needs a newer cal")
         if header["problem"] != problem:
-            raise self._refusal("is of another problem: its start, bounds or constraints differ")
+            raise self._refusal(
+                "is of another problem: its start, bounds, constraints or jac differ"
+            )
 
     def _index(self, records: Iterator[tuple[int, Record]]) -> Point | None:
         """Returns the last point that has the values of the most functions."""
@@ -114,7 +157,9 @@ class Journal:
         for offset, record in records:
             name, x = str(record["function"]), record["x"]
             vectors = [record["v"]] if "v" in (record.dtype.names or ()) else []
-            self._offsets[_key(name, x, *vectors)] = self._last_old = offset
+            key = _key(name, x, *vectors)
+            self._offsets[key] = self._last_old = offset
+            self._first.setdefault(name, key)
             count = self._count_at(x) if name in self._given else 0
             if count >= most:
                 latest, most = x, count
@@ -128,20 +173,24 @@ class Journal:
     def _verify(self, x: Point, names: list[str]) -> None:
         """Makes calls that the journal has, and refuses it if an earlier solve got other values."""
         for name in names:
-            kept, rows = self._recall(_key(name, x)), self._given[name]
-            if kept is None:
-                continue
-            output = rows.python_fun(x.copy(), *rows.args)
-            if self._offsets[_key(name, x)] > self._last_old:
-                continue
-            if rows.jac is True:
-                output = next(iter(output))
-            old, new = np.ravel(kept["value"]), np.ravel(dict(_fields_of("", output))[""])
-            size = np.abs(old[np.isfinite(old)]).max(initial=0)
-            if old.size != new.size or not np.allclose(
-                new, old, rtol=0, atol=_AGREEMENT * size, equal_nan=True
-            ):
+            if self.holds(name, x) and not self._repeats(name, x):
+                with self._lock:
+                    assert self._file is not None
+                    self._file.undo_appends()
                 raise self._refusal(f"is of another problem: {name} now gives other values")
+
+    def _repeats(self, name: str, x: Point) -> bool:
+        call, args, is_pair = self._given[name]
+        output = call(x.copy(), *args)
+        self._replayed.pop(name, None)
+        if self._offsets[_key(name, x)] > self._last_old:
+            return True
+        keys = _key(name, x), self._first[name]
+        old, first = (_numbers_of(self._recall(key), is_pair) for key in keys)
+        new = _numbers_of(output, is_pair)
+        return all(map(_agree, old, first, new, new)) or all(
+            map(_agree, old, first, new, _numbers_of(call(x.copy(), *args), is_pair))
+        )
 
     def serve(self, statement: Statement) -> Statement:
         def change(rows: Rows) -> Rows:
@@ -161,16 +210,19 @@ class Journal:
         kept = self._recall(_key(name, *points))
         if kept is not None:
             self._replayed[name] = points[0].tobytes()
-            return _output_of(kept)
+            return kept
         self._replayed.pop(name, None)
+        self.revisit(points[0])
         output = function(*args)
         self.keep(name, points[0], output, *points[1:])
         return output
 
-    def _recall(self, key: bytes) -> Record | None:
+    def _recall(self, key: bytes) -> object:
+        """The output that is kept, or None."""
         with self._lock:
-            offset = self._offsets.get(key)
-            return None if offset is None or self._file is None else self._file.record_at(offset)
+            if key not in self._offsets or self._file is None:
+                return None
+            return _output_of(self._file.record_at(self._offsets[key]))
 
     def holds(self, name: str, x: Point) -> bool:
         return _key(name, x) in self._offsets
@@ -186,7 +238,7 @@ class Journal:
             **dict(zip("v", vectors, strict=False)),
         }
         try:
-            is_pair = name in self._given and self._given[name].jac is True
+            is_pair = name in self._given and self._given[name].is_pair
             parts = output[:2] if is_pair else [output]
             for label, part in zip(_OUTPUTS[: 1 + is_pair], parts, strict=True):
                 fields.update(_fields_of(label, part))
@@ -197,11 +249,14 @@ class Journal:
                 self._offsets[key] = self._file.append(encode(fields))
 
     def revisit(self, x: Vector) -> None:
-        """The last calls, at the answer, are really made, for the state that they leave."""
-        self._verify(x, [name for name in self._given if self._replayed.get(name) == x.tobytes()])
+        """Really makes the last calls that were replayed at x, for the state that they leave."""
+        point = x.tobytes()
+        if point in self._replayed.values():
+            self._verify(x, [name for name in self._given if self._replayed.get(name) == point])
 
     def close(self) -> None:
         with self._lock:
             if self._file is not None:
                 self._file.close()
-            self._file, self._offsets, self._given, self._replayed = None, {}, {}, {}
+            self._file = None
+            self._offsets, self._first, self._given, self._replayed = {}, {}, {}, {}

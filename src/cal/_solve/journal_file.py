@@ -23,6 +23,8 @@ _PREFIX = len(_MAGIC) + 2  # with the length of the header
 _CRC = np.dtype("<u4")
 # The system keeps what a killed process has written. A power cut may cost this many seconds.
 _SYNC_SECONDS = 1.0
+# By their paths. The system's lock does not tell the threads of one process apart.
+_OPEN: dict[str, "JournalFile"] = {}
 
 
 def encode(fields: Mapping[str, ArrayLike]) -> bytes:
@@ -54,12 +56,21 @@ class JournalFile:
     """Nothing in the file changes before the first `append`, which cuts off a torn last record."""
 
     def __init__(self, path: str) -> None:
-        self._file = open(path, "a+b", buffering=0)  # noqa: SIM115
+        in_use = ValueError(f"the journal {path!r} is in use by another solve")
+        self._path = os.path.realpath(path)
+        if _OPEN.setdefault(self._path, self) is not self:
+            raise in_use
+        try:
+            self._file = open(path, "a+b", buffering=0)  # noqa: SIM115
+        except BaseException:
+            del _OPEN[self._path]
+            raise
         self._size = self._end = os.fstat(self._file.fileno()).st_size
+        self._first_append: int | None = None
         self._synced = monotonic()
         if not _lock(self._file.fileno()):
-            self._file.close()
-            raise ValueError(f"the journal {path!r} is in use by another solve")
+            self.close()
+            raise in_use
 
     def records(self) -> Iterator[tuple[int, Record]]:
         """The whole ones, with their offsets. After that, `rest` has what follows them."""
@@ -100,6 +111,8 @@ class JournalFile:
     def append(self, data: bytes) -> int:
         """Returns the offset."""
         offset = self._end
+        if self._first_append is None:
+            self._first_append = offset
         if self._size != offset:
             self._file.truncate(offset)
         self._size = offset + len(data)
@@ -111,8 +124,13 @@ class JournalFile:
             self._synced = monotonic()
         return offset
 
+    def undo_appends(self) -> None:
+        if self._first_append is not None:
+            self._size = self._end = self._file.truncate(self._first_append)
+
     def close(self) -> None:
         self._file.close()
+        del _OPEN[self._path]
 
 
 def _lock(descriptor: int) -> bool:
