@@ -16,7 +16,7 @@ static const double LARGEST_ERROR = 1e-3;
 /* A dear Hessian from differences serves one step for so many gradients that it cost. */
 enum { GRADIENTS_PER_STEP = 2 };
 /* Rows hold a first step back, so beside them it may be longer. A fit would land on a plateau. */
-static const double FIRST_SHARE = 0.3;
+static const double FIRST_SHARE = 0.2;
 /* The elements may miss a change of gradient by this many times what BFGS does. */
 static const double ELEMENTS_MISFIT = 2;
 /* A step of this share of the sizes shows the curvature through the errors of differences. */

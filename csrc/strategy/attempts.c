@@ -111,8 +111,6 @@ static const InnerSolver *solver_of(Solve *s, SolverRole role) {
         return chosen_solver(s)->on_boundary ? &gencan_solver : &barrier_solver;
     case SOLVER_GENCAN:
         return may_switch(s) ? &gencan_solver : chosen_solver(s);
-    case SOLVER_FRUGAL:
-        return s->standing.used >> RUN_FEW_CALLS & 1 ? &sqp_solver : solver_of(s, SOLVER_GENCAN);
     case SOLVER_LAST:
         return last;
     case SOLVER_BOUNDARY:

@@ -1,5 +1,6 @@
 #include "strategy/launch.h"
 
+#include "base/costs.h"
 #include "outer/loop.h"
 #include "outer/report.h"
 #include "outer/update.h"
@@ -119,6 +120,12 @@ static Eval start_loop(Outer *outer, Launch launch, const InnerStart *start) {
     return measure_iterate(sub, is_solution ? KEEP_Z : DERIVE_Z);
 }
 
+/* Secants have failed from this start already. */
+static void measure_cheap_hessians(Subproblem *sub) {
+    if (!sub->nlp->differences.needed && subproblem_has_curvature(sub))
+        curvature_sharpen(&sub->newton.curvature, &sub->now.point, CHEAP_GRADIENTS);
+}
+
 /* The steps have died away short of feasibility. A small rho lets the rows give way, and the
  * iterations that raise it again restore them gradually. */
 static Reason soften_rows(Outer *outer, Patience patience) {
@@ -144,6 +151,7 @@ Reason launch_attempt(Outer *outer, const Attempt *attempt) {
     if (!code) code = move_to_launch(outer, launch, &start);
     if (code == EVAL_UNDEFINED && !snapshot_restore(sub, &sub->best)) return REASON_BAD_START;
     if (code || start_loop(outer, launch, &start)) return outer_halt_reason(outer);
+    if (attempt->follows_another && launch == FROM_ORIGIN) measure_cheap_hessians(sub);
     const Inner *inner = &outer->inner;
     return loop_run(outer, inner->solver->first_tolerance(inner->self, &start), attempt->patience);
 }

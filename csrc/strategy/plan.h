@@ -34,7 +34,6 @@ typedef enum {
     SOLVER_CHOSEN,   /* see choice.h */
     SOLVER_OTHER,    /* GENCAN for the barrier solver, and the reverse */
     SOLVER_GENCAN,   /* if there is a choice, and else the chosen one */
-    SOLVER_FRUGAL,   /* SQP if it has run, and else the same */
     SOLVER_LAST,     /* that of the run before */
     SOLVER_BOUNDARY, /* the same, or one that can go on from the bounds in its place */
     SOLVER_PENALTY,  /* likewise for the chosen one, since a short cut minimizes no penalty */

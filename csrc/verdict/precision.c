@@ -8,7 +8,7 @@ static const double TRIAL_STEP = 1e-3, LEEWAY = 0.05;
 /* The differences are looked at once the scaled error is below this. */
 static const double ROUGH_ERROR = 1e-5;
 /* Their errors may be so many times the tolerance, on the objective's own scale. */
-static const double ERRORS_PER_TOLERANCE = 100;
+static const double ERRORS_PER_TOLERANCE = 300;
 
 /* Whether the objective, or row i, changes up to `trial` much unlike its slopes; with `by_noise`,
  * and by no more than its noise explains. */
