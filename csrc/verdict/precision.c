@@ -36,19 +36,24 @@ static int any_belies_slopes(const Subproblem *sub, int by_noise) {
     return 0;
 }
 
+static Eval try_a_step(Subproblem *sub) {
+    const Nlp *nlp = sub->nlp;
+    for (int j = 0; j < nlp->n; j++) {
+        double x = sub->now.point.x[j], size = lengths_size(&nlp->lengths, j, x);
+        double move = TRIAL_STEP * size * (3 + random_at(14, j)) / 4;
+        sub->trial.x[j] = x + move > nlp->upper[j] ? x - move : x + move;
+    }
+    return subproblem_evaluate_trial(sub);
+}
+
 Eval precision_check_start(Subproblem *sub) {
     Nlp *nlp = sub->nlp;
     const Point *now = &sub->now.point;
     if (!nlp->differences.needed || nlp->differences.sharp || !subproblem_has_derivatives(sub) ||
         gate_calls_left(&nlp->gate) <= nlp->n)
         return EVAL_OK;
-    for (int j = 0; j < nlp->n; j++) {
-        double x = now->x[j], size = lengths_size(&nlp->lengths, j, x);
-        double move = TRIAL_STEP * size * (3 + random_at(14, j)) / 4;
-        sub->trial.x[j] = x + move > nlp->upper[j] ? x - move : x + move;
-    }
-    if (subproblem_evaluate_trial(sub) || !any_belies_slopes(sub, 0) ||
-        nlp_measure_noise(nlp, now->x) || !any_belies_slopes(sub, 1)) {
+    if (try_a_step(sub) || !any_belies_slopes(sub, 0) || nlp_measure_noise(nlp, now->x) ||
+        !any_belies_slopes(sub, 1)) {
         noise_forget(&nlp->noise);
         return sub->watch->halted ? EVAL_HALTED : EVAL_OK;
     }
@@ -92,6 +97,18 @@ static double truncation_effect(const Subproblem *sub) {
     return largest_effect(sub, error);
 }
 
+/* Where a row's slopes vanish, forward differences return their own bias, which a huge multiplier
+ * turns into any force that is wanted. */
+static int leans_on_bias(Subproblem *sub) {
+    const Nlp *nlp = sub->nlp;
+    for (int i = 0, is_tried = 0; i < nlp->problem->m; i++) {
+        if (sub->now.y[i] == 0 || !nlp->differences.teams.of_output[1 + i]) continue;
+        if (!is_tried++ && try_a_step(sub)) return 0;
+        if (belies_slopes(sub, i, 0)) return 1;
+    }
+    return 0;
+}
+
 /* Whether the objective's slopes to the two sides differ so much that their mean tells nothing. */
 static int sides_disagree(const Subproblem *sub) {
     const Differences *differences = &sub->nlp->differences;
@@ -119,7 +136,8 @@ Remedy precision_remedy(Subproblem *sub) {
     if (differences->has_misled || largest_effect(sub, rounding_errors(sub)) > allowed)
         return REMEDY_SHARPEN;
     if (!differences->is_centred)
-        return truncation_effect(sub) > allowed ? REMEDY_CENTRE : REMEDY_NONE;
+        return truncation_effect(sub) > allowed || (passes && leans_on_bias(sub)) ? REMEDY_CENTRE
+                                                                                  : REMEDY_NONE;
     return sides_disagree(sub) ? REMEDY_SHARPEN : REMEDY_NONE;
 }
 

@@ -146,6 +146,18 @@ def test_a_weak_saddle_is_found_across_a_stiff_valley():
     assert result.success and result.fun == pytest.approx(0.999)
 
 
+@pytest.mark.parametrize("unit", [1, 1e9])
+def test_the_bias_of_forward_differences_holds_no_point(unit):
+    """At the start the row has no slope, and only seems to keep x[0] from growing."""
+    rows = [
+        {"type": "ineq", "fun": lambda x: unit * (x[0] * x[1] - x[0] ** 2)},
+        {"type": "eq", "fun": lambda x: x[0] + x[2] - 2},
+    ]
+    box = [(0, 1), (0, 1), (0, None)]
+    result = cal.minimize(lambda x: x[2] + x[1] / 4, [0, 0, 0], bounds=box, constraints=rows)
+    assert result.success and result.fun == pytest.approx(1.25)
+
+
 def test_a_symmetric_start_is_not_left_at_a_saddle():
     """The steps span only x[0], so they cannot vouch for x[1]."""
     result = cal.minimize(lambda x: 1 + np.cosh(x[0] - 1) + (x[1] ** 2 - 1) ** 2, [0.0, 0.0])
