@@ -194,7 +194,7 @@ int sensitivity_solve(Sensitivity *s, const double *bx, const double *by, double
 
 void sensitivity_free(Sensitivity *s) {
     kkt_free(s->kkt);
-    assembly_free(&s->nearby.jacobian);
+    derivatives_free(&s->nearby);
     pool_free(&s->pool);
     *s = (Sensitivity){.kkt = NULL};
 }

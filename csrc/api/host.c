@@ -22,6 +22,24 @@ long solver_revisit(cal_solver *solver, const double *x) {
     return gate->evaluations;
 }
 
+long solver_residuals(cal_solver *solver, const double *x, const double **values,
+                      const Sparse **jacobian) {
+    const Derivatives *at = &solver->nlp.derivatives;
+    const Gate *gate = &solver->nlp.gate;
+    uint64_t key = vector_key(solver->problem.n, x);
+    *values = at->squares.key == key ? at->squares.values : gate_known_outputs(gate, 0, key);
+    *jacobian = at->last->key == key && !at->last->code ? &at->squares.jacobian.matrix : NULL;
+    return gate->evaluations - gate->probes;
+}
+
+int solver_loss_bends(cal_solver *solver, const double *values, double *bends) {
+    Watch running = {.halted = 0}; /* the solver's own may have halted */
+    Loss loss = solver->nlp.gate.loss;
+    double f;
+    loss.watch = &running;
+    return loss_evaluate(&loss, values, &f, NULL, bends) != EVAL_OK;
+}
+
 int solver_has_to_stop(cal_solver *solver) {
     return watch_glance(&solver->watch);
 }

@@ -10,6 +10,12 @@ static Eval move_to(cal_solver *solver, const double *x0, const double *x, const
     Subproblem *sub = &solver->outer.sub;
     Nlp *nlp = &solver->nlp;
     if (solver_require_workspace(solver)) return EVAL_HALTED;
+    /* What is asked of a point needs the true Hessian. */
+    solver->is_stale |= nlp->has_gauss_newton;
+    if (nlp->has_gauss_newton && sub->newton.kkt &&
+        curvature_drop_gauss_newton(&sub->newton.curvature, &sub->units))
+        return EVAL_HALTED;
+    nlp->has_gauss_newton = 0;
     outer_reset(&solver->outer, x0);
     differences_take_care(&nlp->differences);
     vector_fill(nlp->n, 1, sub->units.x);

@@ -208,7 +208,8 @@ static int solve(cal_solver *solver, double *x, const cal_warm_start *warm_start
     if (!code && solver_require_workspace(solver)) code = solver->watch.error;
     if (code) return code;
     Status status = run(solver, x, &warm, warm_start != NULL);
-    solver->is_stale |= solver->nlp.ignores_hessians;
+    solver->is_stale |= solver->nlp.ignores_hessians ||
+                        (solver->problem.residual_count && !solver->nlp.has_gauss_newton);
     if (solver->watch.error) return solver->watch.error;
     cal_result result = {.status = (int)watch_status_or(&solver->watch, status)};
     if (result.status == CAL_EVALUATION_ERROR && !sub->best.filled && sub->penalty.is_barrier &&

@@ -13,8 +13,9 @@ typedef struct {
     int calls_per_gradient;        /* of the objective, which the host makes itself */
     int calls_elsewhere;           /* it calls some function at points of its own */
     int revisits;                  /* it keeps one call within maxfev for solver_revisit */
-    int may_drop_hessians;         /* they are the host's own work, and not the user's */
-    int may_tie; /* the host's derivatives take either side of a branch that is tied */
+    long most_points; /* unless 0, a limit on those of its calls that are no probes of the gate */
+    int may_drop_hessians; /* they are the host's own work, and not the user's */
+    int may_tie;           /* the host's derivatives take either side of a branch that is tied */
     /* Like the hook `inner` without derivatives, and with the hooks' `user`. May be NULL. */
     int (*search)(cal_subproblem *subproblem, double *x, double tolerance, void *user);
 } Offers;

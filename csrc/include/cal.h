@@ -56,8 +56,18 @@ enum {
     CAL_EVALUATION_ERROR = 8
 };
 
-/* The objective (one row) or a block of constraint rows. x has n entries and lies in Omega, except
- * that finite differences may step just outside a set that is given by its projection. */
+/* The loss rho(z) of a residual whose square, over that of the scale, is z. */
+enum {
+    CAL_LOSS_LINEAR = 0,  /* z */
+    CAL_LOSS_SOFT_L1 = 1, /* 2 (sqrt(1 + z) - 1) */
+    CAL_LOSS_HUBER = 2,   /* z up to 1, and then 2 sqrt(z) - 1 */
+    CAL_LOSS_CAUCHY = 3,  /* log(1 + z) */
+    CAL_LOSS_ARCTAN = 4   /* atan(z) */
+};
+
+/* The objective (one row, or residuals) or a block of constraint rows. x has n entries and lies in
+ * Omega, except that finite differences may step just outside a set that is given by its
+ * projection. */
 typedef struct cal_function {
     size_t size;
     int rows;
@@ -90,6 +100,15 @@ typedef struct cal_function {
     /* Optional: each row's typical size, which takes the place of the solver's first guess unless
      * it is zero. It steers the steps, and changes no tolerance. */
     const double *row_scales;
+    /* For the objective. Nonzero: its rows are residuals r, and the solver minimizes
+     * loss_scale^2 / 2 times the sum of rho((r / loss_scale)^2), which by default is |r|^2 / 2.
+     * Of the fields above, `linear`, `row_scales` and the Hessians are then not used. */
+    int residuals;
+    int loss;
+    double loss_scale; /* zero stands for 1 */
+    /* Optional, in place of `loss`: fills `rho` with `count` values at z, then as many first
+     * derivatives, and then second ones. */
+    int (*loss_function)(int count, const double *z, double *rho, void *user);
 } cal_function;
 
 /* The state after an outer iteration. Iteration 0 is the start. */

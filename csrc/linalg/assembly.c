@@ -39,6 +39,29 @@ void assembly_free(Assembly *assembly) {
     *assembly = (Assembly){.error = 0};
 }
 
+void assembly_make_full(Assembly *assembly) {
+    Sparse *old = &assembly->matrix, full = *old;
+    double count = (double)old->rows * old->columns;
+    if (sparse_count(old) == count) return;
+    if (count >= INT_MAX) {
+        assembly->error = CAL_ERROR_SIZE;
+        return;
+    }
+    full.start = memory_new((size_t)full.rows + 1, sizeof *full.start);
+    full.index = memory_new((size_t)count, sizeof *full.index);
+    full.value = memory_new((size_t)count, sizeof *full.value);
+    if (!full.start || !full.index || !full.value) {
+        free_arrays(&full);
+        assembly->error = CAL_ERROR_MEMORY;
+        return;
+    }
+    for (int i = 0, k = 0; i < full.rows; full.start[++i] = k)
+        for (int j = 0; j < full.columns; j++) full.index[k++] = j;
+    free_arrays(old);
+    full.version++;
+    *old = full;
+}
+
 void assembly_clear(Assembly *assembly, int first, int count) {
     const Sparse *a = &assembly->matrix;
     vector_fill(a->start[first + count] - a->start[first], 0, a->value + a->start[first]);
@@ -63,6 +86,7 @@ static void defer(Assembly *assembly, int row, int column, double value) {
 
 static double *find(const Sparse *a, int row, int column) {
     int low = a->start[row], end = a->start[row + 1], high = end;
+    if (end - low == a->columns) return a->value + low + column;
     while (low < high) {
         int middle = low + (high - low) / 2;
         if (a->index[middle] < column)

@@ -17,6 +17,8 @@ typedef struct {
 /* Starts with an empty pattern. Returns 0 if there is no memory; assembly_free is safe even so. */
 int assembly_create(Assembly *assembly, int rows, int columns);
 void assembly_free(Assembly *assembly);
+/* Gives an assembly that holds only zeros the pattern with every entry, unless it has that. */
+void assembly_make_full(Assembly *assembly);
 /* Zeroes `count` rows from `first` on. */
 void assembly_clear(Assembly *assembly, int first, int count);
 void assembly_add(Assembly *assembly, int row, int column, double value);

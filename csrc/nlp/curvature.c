@@ -36,7 +36,7 @@ static int gives_hessian(const Nlp *nlp, const Block *block) {
 
 static int gives_products(const Nlp *nlp, const Block *block) {
     return gives_hessian(nlp, block) && !nlp->problem->lagrangian_hessian &&
-           !block->function.hessian;
+           !block->function.hessian && !block->function.residuals;
 }
 
 /* out += (the Hessians that come as products) v */
@@ -68,13 +68,15 @@ static int create_secant(Curvature *curvature, const Units *units) {
     int limited =
         choice == HESSIAN_LBFGS || (choice != HESSIAN_BFGS && (double)n * n > MAX_SECANT_ENTRIES);
     trail_create(&curvature->trail, &curvature->pool, n,
-                 !limited && (double)n * n <= MAX_SECANT_ENTRIES ? TRAIL_POINTS : 0);
+                 !limited && (double)n * n <= MAX_SECANT_ENTRIES && !nlp->has_gauss_newton
+                     ? TRAIL_POINTS
+                     : 0);
     return quasi_newton_create(&curvature->secant, &curvature->pool, n, limited, units) &&
            (limited || elements_create(&curvature->elements, curvature->nlp, units)) &&
            (limited || assembly_create(&curvature->measured, n, n));
 }
 
-int curvature_create(Curvature *curvature, Nlp *nlp, const Units *units) {
+int curvature_create(Curvature *curvature, Nlp *nlp, const Units *units, const FactorHost *host) {
     const Problem *problem = nlp->problem;
     int n = nlp->n;
     *curvature = (Curvature){.nlp = nlp};
@@ -90,13 +92,20 @@ int curvature_create(Curvature *curvature, Nlp *nlp, const Units *units) {
     curvature->secant_weights = pool_doubles(pool, problem->m);
     return assembly_create(&curvature->total, n, n) &&
            assembly_create(&curvature->objective, n, n) &&
+           (!nlp->has_gauss_newton ||
+            gauss_newton_create(&curvature->gauss_newton, pool, nlp, host)) &&
            (!count_blocks(nlp, lacks_hessian) || create_secant(curvature, units)) && !pool->failed;
 }
 
 Eval curvature_drop_hessians(Curvature *curvature, const Units *units) {
-    Nlp *nlp = curvature->nlp;
-    nlp->ignores_hessians = 1;
+    curvature->nlp->ignores_hessians = 1;
     curvature->hessian.add_product = NULL;
+    return curvature_drop_gauss_newton(curvature, units);
+}
+
+Eval curvature_drop_gauss_newton(Curvature *curvature, const Units *units) {
+    Nlp *nlp = curvature->nlp;
+    nlp->has_gauss_newton = 0;
     if (!curvature->secant.n && count_blocks(nlp, lacks_hessian) &&
         !create_secant(curvature, units))
         return watch_out_of_memory(nlp->watch, "the quasi-Newton matrix");
@@ -104,7 +113,13 @@ Eval curvature_drop_hessians(Curvature *curvature, const Units *units) {
     return EVAL_OK;
 }
 
+void curvature_damp(Curvature *curvature, double damping) {
+    curvature->gauss_newton.damping = damping;
+    curvature->key = 0;
+}
+
 void curvature_free(Curvature *curvature) {
+    gauss_newton_free(&curvature->gauss_newton);
     hessian_differences_free(&curvature->differences);
     elements_free(&curvature->elements);
     assembly_free(&curvature->total);
@@ -117,6 +132,7 @@ void curvature_free(Curvature *curvature) {
 void curvature_reset(Curvature *curvature) {
     curvature->source = curvature->secant.n ? SOURCE_SECANT : SOURCE_EXACT;
     curvature->key = curvature->objective_key = 0;
+    if (curvature->nlp->has_gauss_newton) gauss_newton_reset(&curvature->gauss_newton);
     curvature->elements_predict = curvature->uses_elements = 0;
     curvature->undefined_in_a_row = curvature->objective_code = curvature->age =
         curvature->lifetime = 0;
@@ -217,6 +233,8 @@ static void add_differences(Curvature *curvature, Assembly *to) {
 
 static void add_approximation(Curvature *curvature) {
     curvature->hessian.rank = 0;
+    if (curvature->nlp->has_gauss_newton)
+        gauss_newton_add(&curvature->gauss_newton, &curvature->total);
     if (curvature->lifetime && curvature->age >= curvature->lifetime) {
         assembly_clear(&curvature->measured, 0, curvature->nlp->n);
         add_differences(curvature, &curvature->measured);
@@ -239,6 +257,7 @@ Eval curvature_evaluate(Curvature *curvature, const Point *point, const double *
         curvature_sharpen(curvature, point, HUGE_VAL);
     uint64_t x_key = vector_key(nlp->problem->n, point->x),
              key = x_key ^ scramble(vector_key(nlp->m, y));
+    if (nlp->has_gauss_newton) key ^= vector_key(nlp->problem->n, nlp->derivatives.squares.norms);
     if (key == curvature->key) return nlp->watch->halted ? EVAL_HALTED : EVAL_OK;
     curvature->key = key;
     vector_copy(nlp->n, point->x, curvature->x);
@@ -261,8 +280,9 @@ Eval curvature_evaluate(Curvature *curvature, const Point *point, const double *
     return view ? EVAL_OK : EVAL_HALTED;
 }
 
-void curvature_leave(Curvature *curvature, const Point *from, const double *y) {
+void curvature_leave(Curvature *curvature, const Point *from, const Point *to, const double *y) {
     Nlp *nlp = curvature->nlp;
+    if (nlp->has_gauss_newton) gauss_newton_leave(&curvature->gauss_newton, from, to);
     if (!uses_secant(curvature)) return;
     reformulation_weights(&nlp->form, from->c, y, curvature->secant_weights);
     partial_gradient(nlp, &nlp->derivatives, curvature->secant_weights, curvature->column);
@@ -363,6 +383,7 @@ static void update_elements(Curvature *curvature, const Point *at) {
 
 void curvature_arrive(Curvature *curvature, const Point *from, const Point *to) {
     Nlp *nlp = curvature->nlp;
+    if (nlp->has_gauss_newton) gauss_newton_arrive(&curvature->gauss_newton, from, to);
     if (!uses_secant(curvature)) return;
     partial_gradient(nlp, &nlp->derivatives, curvature->secant_weights, curvature->change);
     for (int j = 0; j < nlp->n; j++) {

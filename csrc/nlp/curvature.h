@@ -1,10 +1,11 @@
 /* The Hessian of the Lagrangian: the user's matrices and products where there are some, and
- * quasi-Newton or differences of gradients for the rest. */
+ * quasi-Newton or differences of gradients for the rest. Residuals have that of gauss_newton.h. */
 #ifndef CAL_CURVATURE_H
 #define CAL_CURVATURE_H
 
 #include "linalg/pruned.h"
 #include "nlp/elements.h"
+#include "nlp/gauss_newton.h"
 #include "nlp/hessian_differences.h"
 #include "nlp/quasi_newton.h"
 #include "nlp/trail.h"
@@ -25,6 +26,7 @@ typedef struct {
     double *x, *weights; /* where it was evaluated, and the weights of the user's rows */
     double *step, *change, *column;
     double *secant_weights;
+    GaussNewton gauss_newton;
     QuasiNewton secant;
     /* Beside the secants of the whole, those of each function. They stand in where a solver wants
      * them and they have predicted the last change of gradient about as well. */
@@ -38,10 +40,14 @@ typedef struct {
 } Curvature;
 
 /* Returns 0 if there is no memory; freeing is safe even so. */
-int curvature_create(Curvature *curvature, Nlp *nlp, const Units *units);
+int curvature_create(Curvature *curvature, Nlp *nlp, const Units *units, const FactorHost *host);
 void curvature_free(Curvature *curvature);
 /* Turns to secants for every function, for as long as the NLP lasts. */
 Eval curvature_drop_hessians(Curvature *curvature, const Units *units);
+/* The same for residuals alone, which are from then on like any other objective. */
+Eval curvature_drop_gauss_newton(Curvature *curvature, const Units *units);
+/* Sets the damping of gauss_newton.h. */
+void curvature_damp(Curvature *curvature, double damping);
 /* Prepares a new solve. */
 void curvature_reset(Curvature *curvature);
 /* Drops the secant information, for a new start or new units. */
@@ -51,7 +57,7 @@ void curvature_forget(Curvature *curvature);
 Eval curvature_evaluate(Curvature *curvature, const Point *point, const double *y);
 /* Call these two around a move, while the NLP has the derivatives at the point named; y holds the
  * multipliers for the new one. */
-void curvature_leave(Curvature *curvature, const Point *from, const double *y);
+void curvature_leave(Curvature *curvature, const Point *from, const Point *to, const double *y);
 void curvature_arrive(Curvature *curvature, const Point *from, const Point *to);
 /* Returns whether the next Hessians will come from the elements. */
 int curvature_use_elements(Curvature *curvature, int is_wanted);
@@ -62,9 +68,10 @@ int curvature_sharpen(Curvature *curvature, const Point *point, double gradients
 /* Has an old Hessian from differences measured again, and later ones twice as often. Returns
  * whether there was one. */
 int curvature_refresh(Curvature *curvature);
-/* Whether `hessian` owes nothing to secant updates. */
+/* Whether `hessian` owes nothing to secant updates, and leaves nothing out. */
 static inline int curvature_is_measured(const Curvature *curvature) {
-    return curvature->source != SOURCE_SECANT && !curvature->age;
+    return curvature->source != SOURCE_SECANT && !curvature->age &&
+           !curvature->nlp->has_gauss_newton;
 }
 
 #endif

@@ -27,7 +27,7 @@ int differences_create(Differences *differences, Pool *pool, Noise *noise, KeptR
                           &differences->fitted_reach};
     for (size_t k = 0; k < sizeof vectors / sizeof *vectors; k++)
         *vectors[k] = pool_doubles(pool, n);
-    differences->rounding = pool_doubles(pool, (size_t)gate->problem->m + 1);
+    differences->rounding = pool_doubles(pool, problem_outputs(gate->problem));
     differences->base = pool_doubles(pool, rows);
     for (int k = 0; k < 2; k++) {
         differences->offset[k] = pool_doubles(pool, n);
@@ -83,6 +83,7 @@ static void store_slopes(Differences *differences, const ColumnGroup *group, dou
                          Assembly *jacobian) {
     Team *team = group->team;
     const Parabolas *fit = differences->fit;
+    int first_output = team_is_objective(team) ? team->outputs[0] : 1;
     for (int c = 0, first, end; c < group->count; c++) {
         int j = group->columns[c];
         team_column(team, j, &first, &end);
@@ -94,7 +95,7 @@ static void store_slopes(Differences *differences, const ColumnGroup *group, dou
                 differences->rounding[output] +=
                     DBL_EPSILON / 2 * fabs(fit->slope[i] * group->x[j]);
             if (output)
-                assembly_add(jacobian, output - 1, j, fit->slope[i]);
+                assembly_add(jacobian, output - first_output, j, fit->slope[i]);
             else
                 gradient[j] = fit->slope[i];
         }
@@ -122,7 +123,7 @@ static int may_use_bends(const Differences *differences, const ColumnGroup *grou
 
 static void choose_scheme(const Differences *differences, ColumnGroup *group) {
     int is_refined = differences->sharp || differences->is_centred;
-    int has_bends = is_refined && team_is_objective(group->team);
+    int has_bends = is_refined && team_is_scalar(group->team);
     group->uses_bends = has_bends && may_use_bends(differences, group);
     group->central = !group->uses_bends && (is_refined || group->team->central);
     group->learns_bends = has_bends && group->central && !group->is_probe;
@@ -210,7 +211,7 @@ Eval differences_jacobian(Differences *differences, Team *team, const double *x,
     vector_copy(n, x, differences->x);
     start_steps(differences, team, x);
     choose_scheme(differences, &group);
-    group.skips_idle = team_is_objective(team) && pattern_idles_hold(differences, &group);
+    group.skips_idle = team_is_scalar(team) && pattern_idles_hold(differences, &group);
     Eval code = team == differences->pattern.team
                     ? measure_with_pattern(differences, group, jacobian)
                     : measure_groups(differences, group, gradient, jacobian);
@@ -223,10 +224,24 @@ Eval differences_jacobian(Differences *differences, Team *team, const double *x,
     return code;
 }
 
+/* The rounding of the terms balances a curvature that doubles the slopes over the variable's size.
+ */
+void differences_learn_squares(Differences *differences, const double *x, const Squares *squares) {
+    static const double LONGEST_SHARE = 1e-4;
+    Team *team = differences->teams.of_block[0];
+    differences->rounding[0] = squares->rounding;
+    for (int j = 0; !differences->sharp && j < differences->gate->problem->n; j++) {
+        double size = lengths_size(differences->lengths, j, x[j]);
+        double share = FORWARD_STEP * sqrt(squares->terms / (squares->norms[j] * size));
+        if (squares->norms[j] > 0) team->step[j] = smaller(share, LONGEST_SHARE) * size;
+    }
+}
+
 double differences_calls(const Differences *differences) {
     const Problem *problem = differences->gate->problem;
     const Team *team = differences->teams.of_block[0];
     double calls = 0;
+    if (team && team->colouring.columns) return team->colouring.groups;
     for (int j = 0; team && j < problem->n; j++)
         calls += problem->lower[j] < problem->upper[j] &&
                  (team->has_effect[j] || !differences->gate->objective_goes_alone);
@@ -262,20 +277,22 @@ void differences_take_care(Differences *differences) {
     differences->is_careful = 1;
 }
 
-/* The share of the sizes from which the steps of a block are fitted. */
+/* The share of the sizes from which the steps of a block are fitted. `jacobian` has its rows, or is
+ * NULL. */
 static double first_share(const Differences *differences, int b, const double *gradient,
                           const Sparse *jacobian) {
     const Problem *problem = differences->gate->problem;
     const double *size = differences->x;
     double share = 0;
-    for (int i = 0; i < problem->blocks[b].function.rows; i++) {
+    for (int i = 0; i < problem_block_outputs(problem, b); i++) {
         double variation = 0;
-        int row = problem->blocks[b].first_row + i;
-        for (int j = 0; !b && j < problem->n; j++) variation += fabs(gradient[j]) * size[j];
-        for (int k = b ? jacobian->start[row] : 0; b && k < jacobian->start[row + 1]; k++)
+        int row = (b ? problem->blocks[b].first_row : 0) + i;
+        for (int j = 0; !jacobian && j < problem->n; j++) variation += fabs(gradient[j]) * size[j];
+        for (int k = jacobian ? jacobian->start[row] : 0; jacobian && k < jacobian->start[row + 1];
+             k++)
             if (jacobian->index[k] < problem->n)
                 variation += fabs(jacobian->value[k]) * size[jacobian->index[k]];
-        share = larger(fitting_first_step(noise_of_block(differences->noise, b)[i],
+        share = larger(fitting_first_step(noise_of_outputs(differences->noise, b)[i],
                                           differences->noise->table[i], variation),
                        share);
     }
@@ -285,7 +302,7 @@ static double first_share(const Differences *differences, int b, const double *g
 static double common_noise(const Differences *differences) {
     const Noise *noise = differences->noise;
     double norm = 0, count = 0;
-    for (int k = 0; k <= differences->gate->problem->m; k++) {
+    for (int k = 0; k < problem_outputs(differences->gate->problem); k++) {
         if (!differences->teams.of_output[k] || !(noise->size[k] > 0)) continue;
         norm = hypot(noise->level[k] / noise->size[k], norm);
         count++;
@@ -294,7 +311,7 @@ static double common_noise(const Differences *differences) {
 }
 
 Eval differences_sharpen(Differences *differences, const double *x, const double *gradient,
-                         const Sparse *jacobian) {
+                         const Sparse *jacobian, const Sparse *of_residuals) {
     const Problem *problem = differences->gate->problem;
     const Team *objective = differences->teams.of_block[0];
     for (int j = 0; j < problem->n; j++) {
@@ -308,7 +325,8 @@ Eval differences_sharpen(Differences *differences, const double *x, const double
         if (!team) continue;
         if (noise_measure(differences->noise, b, x)) return EVAL_HALTED;
         team->fitting_share =
-            larger(first_share(differences, b, gradient, jacobian), team->fitting_share);
+            larger(first_share(differences, b, gradient, b ? jacobian : of_residuals),
+                   team->fitting_share);
     }
     differences->common_noise = differences->is_noisy ? common_noise(differences) : 0;
     Team *rows = objective ? objective->partner : NULL;

@@ -13,6 +13,7 @@
 
 #include "nlp/kept_rows.h"
 #include "nlp/noise.h"
+#include "nlp/squares.h"
 #include "nlp/team.h"
 
 /* For each row, the slope, and the size of the second difference. */
@@ -46,7 +47,7 @@ typedef struct {
     int has_misled; /* a claim has failed, so only sharp ones may support another */
     Teams teams;
     Pattern pattern;
-    double *rounding;                    /* 1 + m: of the values, as their slopes suggest */
+    double *rounding;                    /* of the outputs, as their slopes suggest */
     double *fitted_at;                   /* n */
     double *rough_gradient, *rough_step; /* n: of the objective, there, before the fitting */
     double *fitted_reach;                /* n: of the variables, there */
@@ -69,10 +70,12 @@ double differences_step(const Differences *differences, int j, double x);
 /* The step of the forward differences in the objective, or else in the first rows. */
 double differences_forward_step(const Differences *differences, int j, double x);
 /* Like gate_jacobian, for all the blocks of a team, whose rows must be zero. `values` has the
- * objective and the rows at x. With `is_probe`, the result serves only to be compared with the last
+ * outputs at x. With `is_probe`, the result serves only to be compared with the last
  * one that was not. */
 Eval differences_jacobian(Differences *differences, Team *team, const double *x,
                           const double *values, int is_probe, double *gradient, Assembly *jacobian);
+/* After that, for residuals at a point of the run: sets their rounding and next forward steps. */
+void differences_learn_squares(Differences *differences, const double *x, const Squares *squares);
 /* The fewest calls of the objective that the next derivatives take. */
 double differences_calls(const Differences *differences);
 /* Whether the steps were fitted near x. */
@@ -84,10 +87,10 @@ void differences_expire(Differences *differences);
 void differences_require_fit_at(Differences *differences, const double *x);
 /* Ends the short cuts, for a run that needs all the accuracy there is. */
 void differences_take_care(Differences *differences);
-/* Prepares sharp differences at x, whose rough derivatives are given. The next
- * differences_jacobian of each team must be at x. */
+/* Prepares sharp differences at x, whose rough derivatives are given; the last is NULL without
+ * residuals. The next differences_jacobian of each team must be at x. */
 Eval differences_sharpen(Differences *differences, const double *x, const double *gradient,
-                         const Sparse *jacobian);
+                         const Sparse *jacobian, const Sparse *of_residuals);
 /* A bound on what rounding and noise do to the slope in variable j of the objective, which is
  * output 0, or of row output - 1. */
 double differences_error(const Differences *differences, int output, int j, double x);

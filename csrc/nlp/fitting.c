@@ -122,7 +122,7 @@ Eval fitting_measure_clearly(Differences *differences, const ColumnGroup *group)
  * spares a finer step. It cannot if the values are noisy. */
 static int agrees_with_rough(const Differences *differences, const ColumnGroup *group) {
     int j = group->columns[0];
-    if (!team_is_objective(group->team) || group->count > 1 || differences->is_careful) return 0;
+    if (!team_is_scalar(group->team) || group->count > 1 || differences->is_careful) return 0;
     double h = differences->rough_step[j],
            size = lengths_size(differences->lengths, j, group->x[j]);
     double error = NOISE_MARGIN * differences->noise->level[0] / h +

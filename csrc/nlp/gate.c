@@ -9,6 +9,15 @@ static int has_common_points(const cal_function *function) {
            function->relative_step == 0;
 }
 
+/* Residuals are many. They are asked for again at a step's few trials, and at the points of the
+ * rows' central differences. */
+static double residual_capacity(const Problem *problem, int has_differenced_rows) {
+    static const double TRIALS = 4;
+    int shares = has_differenced_rows && !problem->blocks->function.jacobian;
+    return larger(MEMO_DOUBLES / ((double)problem->residual_count + MEMO_SLOT_DOUBLES),
+                  TRIALS + 2.0 * shares * problem->n);
+}
+
 /* Kept rows have to be asked before the objective. Its memo holds the points of a few gradients
  * at the least, since the rows come to them first. */
 static void open_ports(Gate *gate) {
@@ -21,9 +30,11 @@ static void open_ports(Gate *gate) {
         const cal_function *function = &problem->blocks[b].function;
         double capacity = b ? MEMO_DOUBLES / larger(1, width)
                             : larger(MEMO_DOUBLES / (1 + MEMO_SLOT_DOUBLES), 8.0 * problem->n);
+        if (!b && problem->residual_count) capacity = residual_capacity(problem, width > 0);
         gate->ports[b].shares = has_common_points(function) && (b || !gate->keeps_rows);
-        gate->ports[b].memo.width = function->rows;
-        gate->ports[b].memo.capacity = function->jacobian || !function->rows ? 0 : (size_t)capacity;
+        gate->ports[b].memo.width = problem_block_outputs(problem, b);
+        int keeps = function->residuals || (!function->jacobian && function->rows);
+        gate->ports[b].memo.capacity = keeps ? (size_t)capacity : 0;
         gate->announces |= function->announce != NULL;
     }
     gate->port_count = problem->block_count;
@@ -33,7 +44,8 @@ int gate_create(Gate *gate, Pool *pool, const Problem *problem, const Options *o
                 Watch *watch) {
     *gate = (Gate){.problem = problem, .options = options, .watch = watch};
     gate->ports = pool_take(pool, problem->block_count, sizeof *gate->ports);
-    gate->values = pool_doubles(pool, (size_t)problem->m + 1);
+    gate->values = pool_doubles(pool, problem_outputs(problem));
+    loss_create(&gate->loss, pool, problem, watch);
     gate->lowest_x = pool_doubles(pool, problem->n);
     gate->is_kept = pool_take(pool, problem->m, 1);
     gate->keeps_rows = options->method == METHOD_BARRIER;
@@ -71,7 +83,7 @@ void gate_reset(Gate *gate) {
         memo_clear(&port->memo);
     }
     gate->spared = gate->objective_goes_alone = 0;
-    gate->evaluations = gate->gradient_evaluations = gate->hessian_evaluations = 0;
+    gate->evaluations = gate->gradient_evaluations = gate->hessian_evaluations = gate->probes = 0;
 }
 
 Eval gate_blame(Gate *gate, int block, const char *part) {
@@ -97,15 +109,29 @@ double gate_calls_left(const Gate *gate) {
 
 /* Counts so many calls of the objective, or halts if they are too many. */
 static int may_spend(Gate *gate, double calls) {
-    if (calls > 0 && calls > gate_calls_left(gate))
+    long most_points = gate->watch->offers.most_points;
+    int is_spent =
+        most_points && !gate->is_probing && gate->evaluations - gate->probes >= most_points;
+    if (calls > 0 && (is_spent || calls > gate_calls_left(gate)))
         watch_halt(gate->watch, STATUS_EVALUATION_LIMIT);
     if (watch_glance(gate->watch)) return 0;
     gate->evaluations += (long)calls;
+    if (gate->is_probing) gate->probes += (long)calls;
     return 1;
 }
 
 static double *values_of(const Gate *gate, int index) {
-    return gate->values + 1 + gate->problem->blocks[index].first_row;
+    return gate->values + problem_first_output(gate->problem, index);
+}
+
+/* Once a block has its outputs. */
+static Eval check_values(Gate *gate, int index) {
+    const double *values = values_of(gate, index);
+    if (!vector_is_finite(problem_block_outputs(gate->problem, index), values))
+        return EVAL_UNDEFINED;
+    return index || !gate->problem->residual_count
+               ? EVAL_OK
+               : loss_evaluate(&gate->loss, values, gate->values, NULL, NULL);
 }
 
 static int is_known(const Port *port, uint64_t key) {
@@ -121,7 +147,7 @@ static Eval call(Gate *gate, int index, const double *x, uint64_t key) {
     port->called = key;
     Eval code = watch_callback(gate->watch, function->value(x, values, function->user));
     if (code == EVAL_UNDEFINED && port->memo.capacity) *values = NAN;
-    if (!code && !vector_is_finite(function->rows, values)) code = EVAL_UNDEFINED;
+    if (!code) code = check_values(gate, index);
     if (code != EVAL_HALTED && !memo_find(&port->memo, key) && !memo_add(&port->memo, key, values))
         code = watch_out_of_memory(gate->watch, "the values of the functions");
     port->held = (LastCall){code == EVAL_HALTED ? 0 : key, code};
@@ -145,9 +171,8 @@ static Eval refresh(Gate *gate, int index, const double *x, uint64_t key) {
     Port *port = gate->ports + index;
     const double *known = port->held.key == key ? NULL : memo_find(&port->memo, key);
     if (known) {
-        int rows = gate->problem->blocks[index].function.rows;
-        vector_copy(rows, known, values_of(gate, index));
-        port->held = (LastCall){key, vector_is_finite(rows, known) ? EVAL_OK : EVAL_UNDEFINED};
+        vector_copy(problem_block_outputs(gate->problem, index), known, values_of(gate, index));
+        port->held = (LastCall){key, check_values(gate, index)};
     } else if (port->held.key != key) {
         int is_alone = !has_company(gate, index);
         for (int b = is_alone * index; b < (is_alone ? index + 1 : gate->problem->block_count);
@@ -186,17 +211,40 @@ Eval gate_require_inside(Gate *gate, const double *x, uint64_t key) {
     return EVAL_OK;
 }
 
-Eval gate_values(Gate *gate, int index, const double *x, uint64_t key, double *out) {
-    const Block *block = &gate->problem->blocks[index];
-    Eval code = EVAL_OK;
-    if (!index && gate->keeps_rows) code = gate_require_inside(gate, x, key);
+static Eval evaluate(Gate *gate, int index, const double *x, uint64_t key) {
+    Eval code = !index && gate->keeps_rows ? gate_require_inside(gate, x, key) : EVAL_OK;
     if (!code) code = refresh(gate, index, x, key);
-    if (!code) vector_copy(block->function.rows, values_of(gate, index), out);
-    if (!code && !index && *out < gate->lowest_f) {
-        gate->lowest_f = *out;
+    if (!code && !index && *gate->values < gate->lowest_f) {
+        gate->lowest_f = *gate->values;
         vector_copy(gate->problem->n, x, gate->lowest_x);
     }
     return code;
+}
+
+Eval gate_values(Gate *gate, int index, const double *x, uint64_t key, double *out) {
+    const Block *block = &gate->problem->blocks[index];
+    Eval code = evaluate(gate, index, x, key);
+    if (!code) vector_copy(block->function.rows, gate->values + 1 + block->first_row, out);
+    return code;
+}
+
+Eval gate_outputs(Gate *gate, int index, const double *x, uint64_t key, double *out) {
+    Eval code = evaluate(gate, index, x, key);
+    if (!code)
+        vector_copy(problem_block_outputs(gate->problem, index), values_of(gate, index), out);
+    return code;
+}
+
+Eval gate_probe(Gate *gate, int index, const double *x, uint64_t key, double *out) {
+    gate->is_probing = 1;
+    Eval code = gate_outputs(gate, index, x, key, out);
+    gate->is_probing = 0;
+    return code;
+}
+
+const double *gate_known_outputs(const Gate *gate, int index, uint64_t key) {
+    const Port *port = gate->ports + index;
+    return port->held.key == key ? values_of(gate, index) : memo_find(&port->memo, key);
 }
 
 Eval gate_announce(Gate *gate, int index, const double *x) {
@@ -221,9 +269,11 @@ void gate_revisit(Gate *gate, const double *x) {
         int is_there = port->called == key && !gate->watch->offers.calls_elsewhere;
         if (function->linear || !port->called || is_there) continue;
         gate->evaluations += !b;
+        gate->probes += !b && (!function->jacobian || gate->watch->offers.calls_per_gradient);
         port->held.key = 0;
         port->called = key;
         int returned = function->value(x, values_of(gate, b), function->user);
+        if (returned == CAL_OK && function->residuals) port->held = (LastCall){key, EVAL_OK};
         if (returned != CAL_OK && returned != CAL_UNDEFINED) return;
     }
 }
@@ -237,6 +287,12 @@ static int refuse_matrix(cal_matrix *out, const char *fault) {
     return CAL_ERROR_ARGUMENT;
 }
 
+static int is_mostly_full(size_t count, const double *values) {
+    size_t nonzeros = 0;
+    for (size_t k = 0; k < count; k++) nonzeros += values[k] != 0;
+    return 4 * nonzeros >= count;
+}
+
 int cal_matrix_set_dense(cal_matrix *out, const double *values) {
     int n = out->gate->problem->n;
     if (out->deliveries++) return refuse_matrix(out, "it was given twice");
@@ -245,6 +301,9 @@ int cal_matrix_set_dense(cal_matrix *out, const double *values) {
         vector_add(n, 1, values, out->vector);
         return CAL_OK;
     }
+    if (out->block->function.residuals && !out->lower_triangle &&
+        is_mostly_full((size_t)out->rows * n, values))
+        assembly_make_full(out->assembly);
     for (int i = 0; i < out->rows; i++)
         assembly_add_dense(out->assembly, out->first_row + i, out->lower_triangle ? i + 1 : n,
                            values + (size_t)i * n);
@@ -297,15 +356,18 @@ Eval gate_jacobian(Gate *gate, int index, const double *x, double *gradient, Ass
                       .block = block,
                       .part = "derivative",
                       .assembly = jacobian,
-                      .vector = index ? NULL : gradient,
-                      .first_row = block->first_row,
-                      .rows = block->function.rows};
+                      .vector = index || block->function.residuals ? NULL : gradient,
+                      .first_row = index ? block->first_row : 0,
+                      .rows = problem_block_outputs(gate->problem, index)};
     const Offers *offers = &gate->watch->offers;
     Eval code = !index && offers->gradient_comes_with_value
                     ? refresh(gate, 0, x, vector_key(gate->problem->n, x))
                     : EVAL_OK;
     if (code) return code;
-    if (!may_spend(gate, index ? 0 : offers->calls_per_gradient)) return EVAL_HALTED;
+    gate->is_probing = 1;
+    int may = may_spend(gate, index ? 0 : offers->calls_per_gradient);
+    gate->is_probing = 0;
+    if (!may) return EVAL_HALTED;
     return conclude(&out, index, block->function.jacobian(x, &out, block->function.user));
 }
 

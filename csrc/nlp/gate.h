@@ -14,6 +14,7 @@
 #include "base/options.h"
 #include "base/watch.h"
 #include "linalg/assembly.h"
+#include "nlp/loss.h"
 #include "nlp/memo.h"
 #include "nlp/problem.h"
 
@@ -40,8 +41,11 @@ typedef struct {
     int port_count;           /* the problem may gain blocks before the gate is freed */
     int announces;            /* some function wants to know its points ahead */
     int objective_goes_alone; /* its points are of no use to the rows that share */
-    double *values;           /* 1 + m: the objective and the rows, from their last calls */
+    Loss loss;
+    double *values; /* the outputs of problem.h, from their last calls */
     long evaluations, gradient_evaluations, hessian_evaluations; /* of the objective */
+    long probes; /* those of its evaluations that have served differences, or the last call */
+    int is_probing;
     double spared;              /* evaluations within maxfev that the run may not use */
     double lowest_f, *lowest_x; /* the objective's least value so far, and where */
     int culprit;                /* the block that was last undefined */
@@ -75,6 +79,12 @@ Eval gate_commit(Gate *gate, Assembly *assembly);
 /* `key` is the vector_key of x. The objective is undefined, and is not called, unless
  * gate_require_inside holds. */
 Eval gate_values(Gate *gate, int block, const double *x, uint64_t key, double *out);
+/* The same, but an objective of residuals gives those. */
+Eval gate_outputs(Gate *gate, int block, const double *x, uint64_t key, double *out);
+/* The same, for a probe of differences or of the noise. */
+Eval gate_probe(Gate *gate, int block, const double *x, uint64_t key, double *out);
+/* A block's outputs at the point with this key, if they are at hand; or NULL. */
+const double *gate_known_outputs(const Gate *gate, int block, uint64_t key);
 /* EVAL_UNDEFINED if x violates a row that is kept feasible. The barrier method keeps all, strictly.
  */
 Eval gate_require_inside(Gate *gate, const double *x, uint64_t key);
@@ -92,7 +102,8 @@ Eval gate_announce(Gate *gate, int block, const double *x);
 /* Calls each function at x, unless its last call was there. The run is over, so no limit applies.
  */
 void gate_revisit(Gate *gate, const double *x);
-/* Adds the objective's gradient to `gradient`, or a block's Jacobian to its rows of `jacobian`. */
+/* Adds the objective's gradient to `gradient`, or a block's Jacobian to its rows of `jacobian`.
+ * For residuals, that is a matrix of their own. */
 Eval gate_jacobian(Gate *gate, int block, const double *x, double *gradient, Assembly *jacobian);
 /* Adds a block's weighted Hessian to the lower triangle in `hessian`. If the problem has one for
  * the whole Lagrangian, it adds that, and `weights` are those of all the rows. */

@@ -19,6 +19,7 @@ int lacks_hessian(const Nlp *nlp, const Block *block) {
     const cal_function *function = &block->function;
     int is_given =
         nlp->problem->lagrangian_hessian || function->hessian || function->hessian_product;
+    if (function->residuals && nlp->has_gauss_newton) return 0;
     return !function->linear && (!is_given || nlp->ignores_hessians);
 }
 
@@ -195,7 +196,7 @@ Eval hessian_differences_prepare(HessianDifferences *h, Nlp *nlp, const double *
 }
 
 void hessian_differences_free(HessianDifferences *h) {
-    assembly_free(&h->probe.jacobian);
+    derivatives_free(&h->probe);
     pool_free(&h->pool);
     pool_free(&h->pattern_pool);
     *h = (HessianDifferences){.nlp = NULL};

@@ -1,15 +1,23 @@
 #include "nlp/nlp.h"
 
+#include "base/costs.h"
 #include "base/vector.h"
 
 int derivatives_create(Derivatives *derivatives, Pool *pool, const Nlp *nlp) {
     derivatives->gradient = pool_doubles(pool, nlp->n);
     derivatives->last = pool_take(pool, nlp->problem->block_count, sizeof(LastCall));
-    return assembly_create(&derivatives->jacobian, nlp->m, nlp->n) && !pool->failed;
+    return assembly_create(&derivatives->jacobian, nlp->m, nlp->n) &&
+           squares_create(&derivatives->squares, pool, nlp->problem) && !pool->failed;
+}
+
+void derivatives_free(Derivatives *derivatives) {
+    assembly_free(&derivatives->jacobian);
+    squares_free(&derivatives->squares);
 }
 
 void derivatives_forget(Derivatives *derivatives, const Nlp *nlp) {
     for (int b = 0; b < nlp->problem->block_count; b++) derivatives->last[b].key = 0;
+    derivatives->squares.key = 0;
 }
 
 int nlp_create(Nlp *nlp, const Problem *problem, const Options *options, Watch *watch) {
@@ -21,7 +29,10 @@ int nlp_create(Nlp *nlp, const Problem *problem, const Options *options, Watch *
     nlp->upper = pool_doubles(pool, nlp->n);
     nlp->row_lower = pool_doubles(pool, nlp->m);
     nlp->row_upper = pool_doubles(pool, nlp->m);
-    nlp->base = pool_doubles(pool, (size_t)problem->m + 1);
+    nlp->base = pool_doubles(pool, problem_outputs(problem));
+    nlp->has_gauss_newton = problem->residual_count && !problem->lagrangian_hessian &&
+                            !options->second_order &&
+                            options->hessian_approximation == HESSIAN_AUTO;
     gate_create(&nlp->gate, pool, problem, options, watch);
     nlp->lengths.least = pool_doubles(pool, nlp->n);
     nlp->lengths.usual = pool_doubles(pool, nlp->n);
@@ -36,7 +47,7 @@ int nlp_create(Nlp *nlp, const Problem *problem, const Options *options, Watch *
 void nlp_free(Nlp *nlp) {
     gate_free(&nlp->gate);
     differences_free(&nlp->differences);
-    assembly_free(&nlp->derivatives.jacobian);
+    derivatives_free(&nlp->derivatives);
     pool_free(&nlp->pool);
 }
 
@@ -133,6 +144,49 @@ static Eval difference_team(Nlp *nlp, Team *team, const double *x, uint64_t key,
     return code;
 }
 
+/* Whether the entries are finite, once those of fixed variables are excused and zeroed. `columns`
+ * is NULL for a dense vector. */
+static int is_usable(const Problem *problem, int count, const int *columns, double *values) {
+    if (vector_is_finite(count, values)) return 1;
+    for (int k = 0; k < count; k++) {
+        int j = columns ? columns[k] : k;
+        if (isfinite(values[k])) continue;
+        if (problem->lower[j] < problem->upper[j]) return 0;
+        values[k] = 0;
+    }
+    return 1;
+}
+
+static Eval residual_jacobian(Nlp *nlp, const double *x, int is_probe, Squares *squares) {
+    const Problem *problem = nlp->problem;
+    Team *team = nlp->differences.teams.of_block[0];
+    assembly_clear(&squares->jacobian, 0, problem->residual_count);
+    if (!team) return gate_jacobian(&nlp->gate, 0, x, NULL, &squares->jacobian);
+    /* Of many variables, each may well touch few residuals. */
+    if (!team->colouring.columns && (double)problem->n * problem->n <= MAX_SECANT_ENTRIES)
+        assembly_make_full(&squares->jacobian);
+    vector_copy(problem->residual_count, squares->values, nlp->base + team->outputs[0]);
+    return differences_jacobian(&nlp->differences, team, x, nlp->base, is_probe, NULL,
+                                &squares->jacobian);
+}
+
+static Eval residual_derivatives(Nlp *nlp, const double *x, uint64_t key, Derivatives *out) {
+    Squares *squares = &out->squares;
+    const Sparse *a = &squares->jacobian.matrix;
+    int is_probe = out != &nlp->derivatives;
+    clear_block(nlp, 0, key, out);
+    Eval code = squares->key == key ? EVAL_OK : squares_evaluate(squares, &nlp->gate, x, key);
+    if (!code) code = residual_jacobian(nlp, x, is_probe, squares);
+    if (gate_commit(&nlp->gate, &squares->jacobian)) return EVAL_HALTED;
+    if (code) return code;
+    if (!is_usable(nlp->problem, sparse_count(a), a->index, a->value))
+        return gate_blame(&nlp->gate, 0, "derivative");
+    squares_conclude(squares, x, out->gradient);
+    if (!is_probe && nlp->differences.teams.of_block[0])
+        differences_learn_squares(&nlp->differences, x, squares);
+    return EVAL_OK;
+}
+
 static Eval block_derivatives(Nlp *nlp, int index, const double *x, uint64_t key,
                               const Point *known, Derivatives *out) {
     const cal_function *function = &nlp->problem->blocks[index].function;
@@ -140,6 +194,7 @@ static Eval block_derivatives(Nlp *nlp, int index, const double *x, uint64_t key
     int constant = function->linear && function->jacobian && last->key && !last->code;
     if ((last->key == key || constant) && last->code != EVAL_HALTED)
         return last->code ? gate_blame(&nlp->gate, index, "derivative") : EVAL_OK;
+    if (function->residuals) return last->code = residual_derivatives(nlp, x, key, out);
     if (!function->jacobian)
         return difference_team(nlp, nlp->differences.teams.of_block[index], x, key, known, out);
     clear_block(nlp, index, key, out);
@@ -166,19 +221,6 @@ Eval nlp_some_derivatives(Nlp *nlp, int (*is_wanted)(const Nlp *, const Block *)
         }
     }
     return gate_commit(&nlp->gate, &out->jacobian) ? EVAL_HALTED : code;
-}
-
-/* Whether the entries are finite, once those of fixed variables are excused and zeroed. `columns`
- * is NULL for a dense vector. */
-static int is_usable(const Problem *problem, int count, const int *columns, double *values) {
-    if (vector_is_finite(count, values)) return 1;
-    for (int k = 0; k < count; k++) {
-        int j = columns ? columns[k] : k;
-        if (isfinite(values[k])) continue;
-        if (problem->lower[j] < problem->upper[j]) return 0;
-        values[k] = 0;
-    }
-    return 1;
 }
 
 static Eval check_derivatives(Nlp *nlp, Derivatives *out) {
@@ -225,6 +267,8 @@ void nlp_carry_differences(Nlp *nlp, const double *x, const double *change) {
     uint64_t key = nlp->differences.needed ? vector_key(problem->n, x) : 0;
     for (int b = 0; b < problem->block_count; b++)
         if (!problem->blocks[b].function.jacobian) nlp->derivatives.last[b].key = key;
+    if (problem->residual_count && !problem->blocks->function.jacobian)
+        squares_evaluate(&nlp->derivatives.squares, &nlp->gate, x, key);
     if (change) vector_add(problem->n, 1, change, nlp->derivatives.gradient);
 }
 
@@ -265,8 +309,9 @@ Eval nlp_centre(Nlp *nlp, const Point *point) {
 Eval nlp_sharpen(Nlp *nlp, const Point *point) {
     Derivatives *derivatives = &nlp->derivatives;
     if (nlp->m) gate_forget_lowest(&nlp->gate);
-    if (differences_sharpen(&nlp->differences, point->x, derivatives->gradient,
-                            &derivatives->jacobian.matrix))
+    if (differences_sharpen(
+            &nlp->differences, point->x, derivatives->gradient, &derivatives->jacobian.matrix,
+            nlp->problem->residual_count ? &derivatives->squares.jacobian.matrix : NULL))
         return EVAL_HALTED;
     return difference_again(nlp, point);
 }

@@ -15,7 +15,8 @@ typedef struct {
 typedef struct {
     double *gradient; /* n */
     Assembly jacobian;
-    LastCall *last; /* for each block, where its part was evaluated */
+    Squares squares; /* of an objective of residuals */
+    LastCall *last;  /* for each block, where its part was evaluated */
 } Derivatives;
 
 typedef struct {
@@ -36,13 +37,15 @@ typedef struct {
     void *project_context;
     Derivatives derivatives;
     int ignores_hessians; /* see curvature_drop_hessians */
-    double *base;         /* 1 + m: the values where differences are taken */
+    int has_gauss_newton; /* for the curvature of residuals; else they are like any objective */
+    double *base;         /* the outputs where differences are taken */
 } Nlp;
 
 /* The creators return 0 if there is no memory; freeing is safe even so. */
 int nlp_create(Nlp *nlp, const Problem *problem, const Options *options, Watch *watch);
 void nlp_free(Nlp *nlp);
 int derivatives_create(Derivatives *derivatives, Pool *pool, const Nlp *nlp);
+void derivatives_free(Derivatives *derivatives);
 void derivatives_forget(Derivatives *derivatives, const Nlp *nlp);
 Point point_create(Pool *pool, const Nlp *nlp);
 void point_copy(const Nlp *nlp, const Point *from, Point *to);

@@ -24,10 +24,10 @@ void noise_create(Noise *noise, Pool *pool, Gate *gate, const Lengths *lengths) 
     const Problem *problem = gate->problem;
     int rows = 0;
     for (int b = 0; b < problem->block_count; b++)
-        if (problem->blocks[b].function.rows > rows) rows = problem->blocks[b].function.rows;
+        if (problem_block_outputs(problem, b) > rows) rows = problem_block_outputs(problem, b);
     *noise = (Noise){.gate = gate, .lengths = lengths};
-    noise->level = pool_doubles(pool, (size_t)problem->m + 1);
-    noise->size = pool_doubles(pool, (size_t)problem->m + 1);
+    noise->level = pool_doubles(pool, problem_outputs(problem));
+    noise->size = pool_doubles(pool, problem_outputs(problem));
     noise->bend = pool_doubles(pool, problem->m);
     noise->is_resolved = pool_take(pool, rows, 1);
     noise->x = pool_doubles(pool, problem->n);
@@ -42,7 +42,7 @@ void noise_forget_bends(Noise *noise) {
 void noise_forget(Noise *noise) {
     noise_forget_bends(noise);
     noise->is_beyond_rounding = 0;
-    vector_fill(noise->gate->problem->m + 1, 0, noise->level);
+    vector_fill(problem_outputs(noise->gate->problem), 0, noise->level);
 }
 
 /* A line that is long beside the function's own scale would show its shape as noise. So the first
@@ -71,7 +71,7 @@ static void place_on_line(Noise *noise, const double *x, double spacing, int k) 
 /* Fills the table with the block's values on that line. */
 static Eval sample_line(Noise *noise, int block, const double *x, double spacing) {
     Gate *gate = noise->gate;
-    int rows = gate->problem->blocks[block].function.rows;
+    int rows = problem_block_outputs(gate->problem, block);
     Eval code = EVAL_OK;
     for (int k = 1;
          gate->announces && gate_calls_left(gate) > NOISE_POINTS && k < NOISE_POINTS && !code;
@@ -81,8 +81,8 @@ static Eval sample_line(Noise *noise, int block, const double *x, double spacing
     }
     for (int k = 0; k < NOISE_POINTS && !code; k++) {
         place_on_line(noise, x, spacing, k);
-        code = gate_values(gate, block, noise->x, vector_key(gate->problem->n, noise->x),
-                           noise->table + (size_t)k * rows);
+        code = gate_probe(gate, block, noise->x, vector_key(gate->problem->n, noise->x),
+                          noise->table + (size_t)k * rows);
     }
     return code;
 }
@@ -156,8 +156,8 @@ static double size_at_start(const double *values, size_t stride, double spacing)
  * meets those. Unlike a shape or a kink, such jumps are about as large on two lines of very
  * different lengths. */
 static Eval include_jumps(Noise *noise, int block, const double *x) {
-    int rows = noise->gate->problem->blocks[block].function.rows;
-    double *level = noise_of_block(noise, block),
+    int rows = problem_block_outputs(noise->gate->problem, block);
+    double *level = noise_of_outputs(noise, block),
            *shorter = noise->table + (size_t)rows * NOISE_POINTS, *size = shorter + rows;
     for (int i = 0; i < rows; i++) size[i] = size_of_row(noise->table + i, rows, FIRST_SPACING);
     Eval code = sample_line(noise, block, x, JUMP_SPACING);
@@ -173,14 +173,14 @@ static Eval include_jumps(Noise *noise, int block, const double *x) {
 
 /* Sets the level and the size of row i of a block from the table. Returns their ratio. */
 static double read_row(Noise *noise, int block, int i, double spacing) {
-    const Block *b = noise->gate->problem->blocks + block;
+    const Problem *problem = noise->gate->problem;
     const double *values = noise->table + i;
-    size_t stride = b->function.rows;
+    size_t stride = problem_block_outputs(problem, block);
     double size = size_of_row(values, stride, spacing),
            own = size_at_start(values, stride, spacing);
     double level = larger(noise_of_row(values, stride), grain_of_row(values, stride) / 2);
-    noise->size[1 + b->first_row + i] = size;
-    level = noise_of_block(noise, block)[i] = larger(level, DBL_EPSILON / 2 * smaller(own, size));
+    noise->size[problem_first_output(problem, block) + i] = size;
+    level = noise_of_outputs(noise, block)[i] = larger(level, DBL_EPSILON / 2 * smaller(own, size));
     return size > 0 ? level / size : 0;
 }
 
@@ -188,9 +188,8 @@ static double read_row(Noise *noise, int block, int i, double spacing) {
  * stayed on one stair has such stairs too, and a row near a power of ten may be about to meet them.
  */
 static void share_level(Noise *noise, int block, double share) {
-    const Block *b = noise->gate->problem->blocks + block;
-    double *level = noise_of_block(noise, block), *size = noise->size + 1 + b->first_row;
-    for (int i = 0; i < b->function.rows; i++) {
+    double *level = noise_of_outputs(noise, block), *size = noise->size + (level - noise->level);
+    for (int i = 0; i < problem_block_outputs(noise->gate->problem, block); i++) {
         if (!noise->is_resolved[i])
             level[i] = larger(larger(share, DBL_EPSILON / 2) * fabs(noise->table[i]), level[i]);
         else if (level[i] > BEYOND_ROUNDING * size[i])
@@ -198,11 +197,26 @@ static void share_level(Noise *noise, int block, double share) {
     }
 }
 
+/* What the noise of the residuals, which are at the head of the table, does to the objective. */
+static Eval sum_levels(Noise *noise) {
+    const Loss *loss = &noise->gate->loss;
+    const double *r = noise->table, *level = noise_of_outputs(noise, 0);
+    double *weights = noise->table + loss->count, f, first = 0, second = 0;
+    Eval code = loss_evaluate(loss, r, &f, weights, NULL);
+    for (int i = 0; !code && i < loss->count; i++) {
+        first = hypot(weights[i] * r[i] * level[i], first);
+        second += fabs(weights[i]) * level[i] * level[i] / 2;
+    }
+    noise->size[0] = code ? 0 : fabs(f);
+    noise->level[0] = larger(first + second, DBL_EPSILON / 2 * noise->size[0]);
+    return code;
+}
+
 /* Each row is read from the first line that resolves it. Longer ones are taken while no row is
  * resolved, or some is not and the block has shown noise. */
 Eval noise_measure(Noise *noise, int block, const double *x) {
-    int rows = noise->gate->problem->blocks[block].function.rows, open = rows, is_noisy = 0;
-    double *level = noise_of_block(noise, block), spacing = FIRST_SPACING, share = 0;
+    int rows = problem_block_outputs(noise->gate->problem, block), open = rows, is_noisy = 0;
+    double *level = noise_of_outputs(noise, block), spacing = FIRST_SPACING, share = 0;
     Eval code = EVAL_OK;
     memset(noise->is_resolved, 0, rows);
     vector_fill(rows, 0, level);
@@ -221,6 +235,8 @@ Eval noise_measure(Noise *noise, int block, const double *x) {
     noise->is_beyond_rounding |= is_noisy;
     if (is_noisy && spacing == FIRST_SPACING * SPACING_GROWTH)
         code = include_jumps(noise, block, x);
+    if (code != EVAL_HALTED && !block && noise->gate->problem->residual_count)
+        code = sum_levels(noise);
     return code == EVAL_HALTED ? code : EVAL_OK;
 }
 

@@ -12,8 +12,8 @@
 typedef struct {
     Gate *gate;
     const Lengths *lengths;
-    double *level; /* 1 + m: of the objective, then of the rows; zero until it is measured */
-    double *size;  /* 1 + m: of each value and its variation, where its level was measured */
+    double *level; /* of each output of problem.h; zero until it is measured */
+    double *size;  /* likewise of each value and its variation, where its level was measured */
     double *bend;  /* m: see noise_measure_bends; zero unless `has_bends` */
     int has_bends;
     int is_beyond_rounding;     /* some level has been */
@@ -38,6 +38,11 @@ double noise_in_lagrangian(const Noise *noise, const double *y);
 /* The levels of a block's rows. */
 static inline double *noise_of_block(const Noise *noise, int block) {
     return noise->level + 1 + noise->gate->problem->blocks[block].first_row;
+}
+
+/* The same, but for an objective of residuals, theirs. */
+static inline double *noise_of_outputs(const Noise *noise, int block) {
+    return noise->level + problem_first_output(noise->gate->problem, block);
 }
 
 #endif

@@ -103,6 +103,20 @@ static int copy_kept_rows(Problem *problem, Block *block, char *message) {
     return CAL_OK;
 }
 
+/* Once its pattern is copied, a block of residuals stands for the one row of their sum. */
+static int fold_residuals(Problem *problem, cal_function *function, char *message) {
+    if (function->loss < CAL_LOSS_LINEAR || function->loss > CAL_LOSS_ARCTAN)
+        return message_refuse(message, "there is no loss %d", function->loss);
+    if (check_lengths(1, &function->loss_scale, "loss_scale", message)) return CAL_ERROR_ARGUMENT;
+    problem->residual_count = function->rows;
+    function->rows = 1;
+    function->linear = 0;
+    function->hessian = NULL;
+    function->hessian_product = NULL;
+    function->row_scales = NULL;
+    return CAL_OK;
+}
+
 /* Fills the block after the last, without counting it. */
 static int stage_block(Problem *problem, const cal_function *function, char *message) {
     int index = problem->block_count;
@@ -123,8 +137,12 @@ static int stage_block(Problem *problem, const cal_function *function, char *mes
     if (!block->function.value)
         return message_refuse(message, "%s has no value callback, or its size is not set",
                               block->name);
+    if (index && block->function.residuals)
+        return message_refuse(message, "%s cannot be residuals: only the objective can",
+                              block->name);
     if (!index && block->function.rows == 0) block->function.rows = 1;
-    if (block->function.rows < 0 || (!index && block->function.rows != 1))
+    if (block->function.rows < 0 ||
+        (!index && block->function.rows != 1 && !block->function.residuals))
         return message_refuse(message, "%s cannot have %d rows", block->name, block->function.rows);
     if (block->function.rows > MAX_SIZE - problem->m) return too_large(message);
     cal_function *own = &block->function;
@@ -144,6 +162,8 @@ int problem_create(Problem *problem, int n, const double *lower, const double *u
     if (problem->pool.failed) return out_of_memory(message);
     int error = copy_limits(n, lower, upper, problem->lower, problem->upper, "bounds", message);
     if (!error) error = stage_block(problem, objective, message);
+    if (!error && problem->blocks->function.residuals)
+        error = fold_residuals(problem, &problem->blocks->function, message);
     if (!error) problem->block_count = 1;
     return error;
 }

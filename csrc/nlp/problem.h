@@ -27,6 +27,7 @@ typedef int (*LagrangianHessian)(const double *x, double objective_weight, const
 typedef struct {
     Pool pool;
     int n, m;
+    int residual_count; /* of the objective, whose block has one row even so; or 0 */
     double *lower, *upper, *row_lower, *row_upper;
     Block *blocks; /* the objective comes first */
     int block_count;
@@ -64,6 +65,21 @@ void problem_free(Problem *problem);
 static inline double problem_option_entry(const Problem *problem, ArrayOption option, int j,
                                           double common) {
     return problem->option_arrays[option] ? problem->option_arrays[option][j] : common;
+}
+
+/* The outputs are the objective, the rows, and then the residuals. A block's own are what its
+ * function returns. */
+static inline int problem_outputs(const Problem *problem) {
+    return 1 + problem->m + problem->residual_count;
+}
+
+static inline int problem_first_output(const Problem *problem, int block) {
+    return 1 + (block || !problem->residual_count ? problem->blocks[block].first_row : problem->m);
+}
+
+static inline int problem_block_outputs(const Problem *problem, int block) {
+    return block || !problem->residual_count ? problem->blocks[block].function.rows
+                                             : problem->residual_count;
 }
 
 const Block *problem_block_of_row(const Problem *problem, int row);

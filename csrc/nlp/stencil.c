@@ -109,7 +109,7 @@ static Eval visit(Differences *differences, const Team *team, int which, int onl
          only_announces && !gate->ports[team->blocks[0]].shares && !code && k < team->block_count;
          k++)
         code = gate_announce(gate, team->blocks[k], differences->x);
-    if (code == EVAL_UNDEFINED && gate_was_outside(gate))
+    if (code == EVAL_UNDEFINED && gate_was_outside(gate) && team_is_scalar(team))
         code = kept_rows_extrapolate(differences->kept_rows, differences->x,
                                      differences->values[which]);
     return code;

@@ -22,17 +22,18 @@ static void equip(Team *team, Pool *pool, int n) {
     team->step = pool_doubles(pool, n);
     team->has_effect = pool_take(pool, n, 1);
     if (function->pattern_indptr)
-        colouring_create(&team->colouring, pool, function->rows, n, function->pattern_indptr,
+        colouring_create(&team->colouring, pool, team->rows, n, function->pattern_indptr,
                          function->pattern_indices);
     team->block_count = team->rows = 0;
 }
 
 static void enlist(Teams *teams, const Gate *gate, int b) {
-    const Block *block = &gate->problem->blocks[b];
     Team *team = teams->of_block[b], *objective = teams->of_block[0];
     team->blocks[team->block_count++] = b;
-    for (int k = 0; k < block->function.rows; k++)
-        teams->of_output[team->outputs[team->rows++] = 1 + block->first_row + k] = team;
+    for (int k = 0; k < problem_block_outputs(gate->problem, b); k++)
+        teams->of_output[team->outputs[team->rows++] = problem_first_output(gate->problem, b) + k] =
+            team;
+    if (!b) teams->of_output[0] = team;
     if (team->rows > teams->largest) teams->largest = team->rows;
     if (!b || !gate->ports[0].shares || !gate->ports[b].shares) return;
     team->partner = objective;
@@ -47,13 +48,13 @@ int teams_create(Teams *teams, Pool *pool, const Gate *gate) {
         differenced += !problem->blocks[b].function.jacobian;
     *teams = (Teams){.all = pool_take(pool, differenced, sizeof *teams->all)};
     teams->of_block = pool_take(pool, problem->block_count, sizeof *teams->of_block);
-    teams->of_output = pool_take(pool, (size_t)problem->m + 1, sizeof *teams->of_output);
+    teams->of_output = pool_take(pool, problem_outputs(problem), sizeof *teams->of_output);
     for (int b = 0; b < problem->block_count && !pool->failed; b++) {
         const cal_function *function = &problem->blocks[b].function;
         if (function->jacobian) continue;
         Team *team = teams->of_block[b] = team_for(teams, function);
         team->block_count++;
-        team->rows += function->rows;
+        team->rows += problem_block_outputs(problem, b);
         team->central |= function->central != 0;
     }
     for (int k = 0; k < teams->count; k++) equip(teams->all + k, pool, problem->n);
@@ -65,9 +66,9 @@ int teams_create(Teams *teams, Pool *pool, const Gate *gate) {
 Eval team_values(const Team *team, Gate *gate, const double *x, double *out) {
     uint64_t key = vector_key(gate->problem->n, x);
     for (const int *b = team->blocks; b < team->blocks + team->block_count; b++) {
-        Eval code = gate_values(gate, *b, x, key, out);
+        Eval code = gate_probe(gate, *b, x, key, out);
         if (code) return code;
-        out += gate->problem->blocks[*b].function.rows;
+        out += problem_block_outputs(gate->problem, *b);
     }
     return EVAL_OK;
 }

@@ -8,7 +8,7 @@
 
 typedef struct Team {
     int block_count, *blocks;
-    int rows, *outputs;           /* the place of each row among the objective and the rows */
+    int rows, *outputs;           /* the place of each row among the outputs of problem.h */
     const cal_function *settings; /* of its steps */
     int central;
     struct Team *partner;      /* the objective and the rows that share are each other's; or NULL */
@@ -33,6 +33,11 @@ Eval team_values(const Team *team, Gate *gate, const double *x, double *out);
 
 static inline int team_is_objective(const Team *team) {
     return !team->blocks[0];
+}
+
+/* Whether it is an objective that is not made of residuals. */
+static inline int team_is_scalar(const Team *team) {
+    return !team->outputs[0];
 }
 
 /* The team's rows in column j are team_row_at(k), for k from *first to *end. */

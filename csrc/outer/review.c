@@ -30,8 +30,9 @@ void run_forget_progress(Run *run) {
 int run_is_at_its_limit(const Outer *outer, const Run *run) {
     const Subproblem *sub = &outer->sub;
     return run->trend.outcome == INNER_STALLED &&
-           (sub->nlp->differences.is_noisy ? sub->now.residuals.infeasibility <= NEAR_ERROR
-                                           : subproblem_is_settled(sub));
+           (sub->nlp->differences.is_noisy
+                ? sub->now.residuals.infeasibility <= NEAR_ERROR
+                : subproblem_is_settled(sub) || subproblem_is_rough(sub));
 }
 
 int run_is_spent(const Outer *outer, const Run *run) {

@@ -257,7 +257,7 @@ Eval equilibration_fit(Subproblem *sub, double *units) {
         watch_out_of_memory(sub->watch, "the scaling");
     else
         fit_units(&fit, units);
-    assembly_free(&fit.nearby.jacobian);
+    derivatives_free(&fit.nearby);
     pool_free(&pool);
     return sub->watch->halted ? EVAL_HALTED : EVAL_OK;
 }

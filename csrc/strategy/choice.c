@@ -95,6 +95,9 @@ const InnerSolver *strategy_choose(Outer *outer) {
         !sub->nlp->project && sub->options->inner != INNER_SPG && subproblem_has_derivatives(sub);
     sub->newton.is_cheap =
         may_use_newton && !subproblem_require_newton(sub) && newton_cost(sub) <= CHEAP_FLOPS;
+    if (sub->newton.kkt && sub->nlp->has_gauss_newton && !gauss_newton_is_affordable(sub->nlp) &&
+        !curvature_drop_gauss_newton(&sub->newton.curvature, &sub->units))
+        curvature_forget(&sub->newton.curvature);
     return choose(outer);
 }
 
@@ -109,9 +112,11 @@ int strategy_opens_with_equations(Outer *outer) {
 int strategy_opens_with_sqp(const Outer *outer, const InnerSolver *chosen) {
     const Subproblem *sub = &outer->sub;
     const Options *options = sub->options;
-    int suits = sub->newton.curvature.secant.dense
-                    ? chosen == &gencan_solver
-                    : sqp_is_compact(sub) && !sub->nlp->gate.keeps_rows;
+    int suits =
+        sub->nlp->has_gauss_newton
+            ? !sub->nlp->gate.keeps_rows && (chosen == &gencan_solver || sub->nlp->m <= FEW_ROWS)
+        : sub->newton.curvature.secant.dense ? chosen == &gencan_solver
+                                             : sqp_is_compact(sub) && !sub->nlp->gate.keeps_rows;
     return suits && options->model_steps && options->newton_finish && !wants_algencan(sub) &&
            !strategy_has_products(sub->nlp);
 }

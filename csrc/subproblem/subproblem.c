@@ -36,7 +36,8 @@ void subproblem_free(Subproblem *sub) {
 Eval subproblem_require_newton(Subproblem *sub) {
     if (sub->newton.kkt) return EVAL_OK;
     sub->newton.saved_b = pool_doubles(&sub->pool, sub->nlp->n);
-    if (!sub->pool.failed && curvature_create(&sub->newton.curvature, sub->nlp, &sub->units))
+    if (!sub->pool.failed &&
+        curvature_create(&sub->newton.curvature, sub->nlp, &sub->units, &sub->newton.host))
         sub->newton.kkt = kkt_create(&sub->newton.host, &sub->newton.curvature.hessian,
                                      &sub->nlp->derivatives.jacobian.matrix, &sub->units,
                                      sub->options->linear_solver);
@@ -93,7 +94,7 @@ static void swap_points(Subproblem *sub) {
 Eval subproblem_move(Subproblem *sub, const double *y) {
     int gives_pair = y && subproblem_has_curvature(sub);
     assert(isfinite(sub->trial.f) && vector_is_finite(sub->nlp->m, sub->trial.c));
-    if (gives_pair) curvature_leave(&sub->newton.curvature, &sub->now.point, y);
+    if (gives_pair) curvature_leave(&sub->newton.curvature, &sub->now.point, &sub->trial, y);
     Eval code = evaluate_derivatives(sub, &sub->trial);
     if (code == EVAL_UNDEFINED && subproblem_restore_derivatives(sub)) return EVAL_HALTED;
     sub->is_stranded = code == EVAL_HALTED;
@@ -192,7 +193,7 @@ double subproblem_rounding(const Subproblem *sub) {
             size += fabs(sub->now.y[i]) *
                     (fabs(point->c[i]) +
                      sparse_row_magnitude(&nlp->derivatives.jacobian.matrix, i, point->x));
-    return 4 * DBL_EPSILON * size;
+    return 4 * DBL_EPSILON * size + 2 * NOISE_MARGIN * nlp->derivatives.squares.rounding;
 }
 
 double subproblem_noise(const Subproblem *sub) {

@@ -81,6 +81,7 @@ typedef struct {
     InnerGoal goal;
     Iterate now; /* the NLP has its derivatives here */
     Point trial;
+    uint64_t rough_key;     /* of the point of subproblem_is_rough, or 0 */
     int is_stranded;        /* the run has halted in a move to `trial` */
     Snapshot best;          /* what the run returns if it ends now */
     Snapshot lowest;        /* see subproblem_lowest */
@@ -116,6 +117,11 @@ static inline int subproblem_is_settled(const Subproblem *sub) {
     return curvature->secant.steps && curvature->source == SOURCE_SECANT &&
            sub->now.residuals.verdict >= VERDICT_COMPLEMENTARY &&
            sub->now.residuals.error <= TOLERANCE_MARGIN * sub->options->tol_optimality;
+}
+
+/* Whether the steps of a fit have shown that its model is too rough for any further gain here. */
+static inline int subproblem_is_rough(const Subproblem *sub) {
+    return sub->rough_key && sub->rough_key == vector_key(sub->nlp->n, sub->now.point.x);
 }
 
 /* The calls of the objective and of its gradient so far, and the Newton systems at their cost in

@@ -43,7 +43,7 @@ Eval challenge_require(Challenge *c) {
 }
 
 void challenge_free(Challenge *c) {
-    assembly_free(&c->nearby.jacobian);
+    derivatives_free(&c->nearby);
     pool_free(&c->pool);
 }
 
@@ -104,6 +104,17 @@ static void even_out_curvature(Challenge *c) {
     }
 }
 
+static int is_fit(const Challenge *c) {
+    return c->sub->nlp->has_gauss_newton && subproblem_has_curvature(c->sub);
+}
+
+/* A parameter that has become tiny beside its start would outweigh all the others. */
+static void shorten_strong_parameters(Challenge *c) {
+    const Squares *squares = &c->sub->nlp->derivatives.squares;
+    for (int j = 0; squares->terms > 0 && j < c->sub->nlp->problem->n; j++)
+        c->face.units.x[j] = smaller(squares->terms / squares->norms[j], c->face.units.x[j]);
+}
+
 static int is_soft(const Challenge *c, int j, double stiffest) {
     return !c->face.held[j] && c->stiffness[j] < SOFT_SHARE * stiffest;
 }
@@ -118,7 +129,8 @@ static int has_soft_variables(const Challenge *c) {
 static void choose_face(Challenge *c, Metric metric) {
     face_choose(&c->face);
     for (int j = 0; j < c->sub->nlp->n; j++) c->face.units.x[j] = length_in(c->sub, metric, j);
-    if (metric == METRIC_SIZE && c->has_hessian) even_out_curvature(c);
+    if (metric == METRIC_SIZE && is_fit(c)) shorten_strong_parameters(c);
+    if (metric == METRIC_SIZE && (c->has_hessian || is_fit(c))) even_out_curvature(c);
     double stiffest = vector_max_norm(c->sub->nlp->n, c->stiffness);
     for (int j = 0; metric == METRIC_SOFTNESS && j < c->sub->nlp->n; j++)
         if (is_soft(c, j, stiffest)) c->face.units.x[j] *= SOFT_LENGTHENING;
@@ -285,11 +297,13 @@ static ChallengeOutcome run_probes(Challenge *c) {
     /* Under such noise, a slight slope needs no other explanation. */
     int is_noisy = sub->nlp->differences.is_noisy && subproblem_has_curvature(sub);
     if (must_explain && is_noisy && sub->nlp->m && slope_is_slight(c)) must_explain = 0;
-    if (c->has_hessian || is_noisy) {
+    if (is_fit(c) && squares_have_vanished(&sub->nlp->derivatives.squares)) return CHALLENGE_UPHELD;
+    if (c->has_hessian || is_noisy || is_fit(c)) {
         outcome = probe_descent(c, METRIC_SIZE, LEAST_DELTA, must_explain && c->has_hessian);
-        is_newton = c->has_hessian && c->face.delta < FACE_PROJECTION;
+        is_newton = (c->has_hessian || is_fit(c)) && c->face.delta < FACE_PROJECTION;
     }
-    int is_settled = is_newton && is_stationary && sub->newton.curvature.source == SOURCE_EXACT;
+    int is_settled =
+        is_newton && is_stationary && (is_fit(c) || sub->newton.curvature.source == SOURCE_EXACT);
     int descends = !is_settled && told != STEPS_PIN_POINT;
     if (outcome == CHALLENGE_UPHELD && descends)
         outcome = probe_descent(c, METRIC_RANGE, FACE_PROJECTION, 0);
@@ -403,6 +417,14 @@ static int measure_hessian(Challenge *c) {
           curvature_refresh(curvature)))
         return 0;
     return c->has_hessian = prepare_hessian(sub);
+}
+
+ChallengeOutcome challenge_accept(Challenge *c) {
+    if (challenge_require(c)) return CHALLENGE_UNDECIDED;
+    set_thresholds(c);
+    c->has_hessian = 0;
+    choose_face(c, METRIC_SIZE);
+    return CHALLENGE_UPHELD;
 }
 
 ChallengeOutcome challenge_run(Challenge *c) {

@@ -33,6 +33,8 @@ void challenge_free(Challenge *challenge);
 /* The current iterate must be measured, with a verdict of at least VERDICT_COMPLEMENTARY. Below
  * VERDICT_STATIONARY, it is upheld only if the probes account for the slope that is left. */
 ChallengeOutcome challenge_run(Challenge *challenge);
+/* Upholds a point whose run has done the probing, and prepares for the verdicts that follow. */
+ChallengeOutcome challenge_accept(Challenge *challenge);
 
 /* out = the gradient of the Lagrangian at the projection of base + t v. */
 Eval challenge_gradient_at(Challenge *challenge, double t, const double *v, double *out);

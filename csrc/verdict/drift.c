@@ -71,6 +71,8 @@ static int looks_idle(const Challenge *c, int j, double slight) {
     const Operator *hessian = &sub->newton.curvature.hessian;
     double move = move_of(sub, j), slope = sub->nlp->derivatives.gradient[j];
     if (c->face.held[j] || sub->now.gradient[j] != slope || fabs(slope * move) >= slight) return 0;
+    if (sub->nlp->has_gauss_newton && j < sub->nlp->problem->n)
+        return pow(sub->nlp->derivatives.squares.norms[j] * move, 2) < slight;
     return (c->has_hessian && !hessian->add_product
                 ? fabs(sparse_diagonal(hessian->matrix, j)) * move * move
                 : c->stiffness[j]) < slight;
@@ -134,7 +136,7 @@ static int is_fenced(const Drift *drift, Subproblem *sub) {
     return !is_open || nlp->project || unboundedness_row_lies_ahead(sub, way);
 }
 
-static int doubt(Drift *drift, const Subproblem *sub) {
+int drift_doubt(Drift *drift, const Subproblem *sub) {
     vector_copy(sub->nlp->n, sub->now.point.x, drift->point);
     drift->is_independent = 0;
     return drift->has_point = 1;
@@ -142,7 +144,7 @@ static int doubt(Drift *drift, const Subproblem *sub) {
 
 int drift_is_under_way(Drift *drift, const Subproblem *sub) {
     return !drift->has_point && residuals_are_nearly_feasible(&sub->now.residuals) &&
-           has_slid(drift, sub, 0) && doubt(drift, sub);
+           has_slid(drift, sub, 0) && drift_doubt(drift, sub);
 }
 
 int drift_is_doubtful(Drift *drift, Challenge *challenge) {
@@ -153,10 +155,10 @@ int drift_is_doubtful(Drift *drift, Challenge *challenge) {
         return 0;
     int is_slide = has_slid(drift, sub, challenge->probe.least_gain);
     if (!is_slide && !is_on_plateau(drift, challenge)) return 0;
-    if (!drift->has_point || !drift->is_independent) return doubt(drift, sub);
+    if (!drift->has_point || !drift->is_independent) return drift_doubt(drift, sub);
     /* Rounding can end two slides at one place, but puts no wall beyond it. */
     int is_settled =
         is_slide ? was_visited(drift, sub) && !may_go_on(drift, sub, 1, challenge->probe.least_gain)
                  : is_near_edge(drift, sub);
-    return !is_settled && !is_fenced(drift, sub) && doubt(drift, sub);
+    return !is_settled && !is_fenced(drift, sub) && drift_doubt(drift, sub);
 }

@@ -16,6 +16,9 @@ typedef struct {
 void drift_create(Drift *drift, Pool *pool, const Nlp *nlp);
 /* Begins a solve at the current point. */
 void drift_begin(Drift *drift, const Subproblem *sub);
+/* Keeps the current point as the last that was doubted, for the variables that are marked.
+ * Returns 1. */
+int drift_doubt(Drift *drift, const Subproblem *sub);
 /* Whether a run that makes little progress is sliding. It says so once in a solve. */
 int drift_is_under_way(Drift *drift, const Subproblem *sub);
 /* Whether to doubt the current point, which the challenge has just upheld. A minimum is where

@@ -2,6 +2,7 @@
 
 #include "base/costs.h"
 #include "verdict/excuse.h"
+#include "verdict/idle.h"
 #include "verdict/kink.h"
 #include "verdict/measure.h"
 #include "verdict/restoration.h"
@@ -72,6 +73,7 @@ static ChallengeOutcome challenge(Judge *judge) {
     if (!subproblem_has_derivatives(sub) || sub->options->stopping_test == STOPPING_ABSOLUTE)
         return r->verdict >= VERDICT_STATIONARY ? CHALLENGE_UPHELD : CHALLENGE_UNDECIDED;
     if (judge->is_provisional && r->verdict == VERDICT_CONVERGED) return CHALLENGE_UPHELD;
+    if (subproblem_is_rough(sub)) return challenge_accept(&judge->challenge);
     if (r->verdict >= VERDICT_STATIONARY) return challenge_run(&judge->challenge);
     double spent = (double)sub->iterations;
     const Differences *differences = &sub->nlp->differences;
@@ -115,6 +117,14 @@ static ChallengeOutcome uphold(Judge *judge) {
     return CHALLENGE_UPHELD;
 }
 
+static ChallengeOutcome look_for_flat_ground(Judge *judge) {
+    ChallengeOutcome outcome = idle_examine(&judge->challenge, judge->drift.drifted);
+    if (outcome == CHALLENGE_DOUBTED) drift_doubt(&judge->drift, judge->sub);
+    return outcome == CHALLENGE_UPHELD && drift_is_doubtful(&judge->drift, &judge->challenge)
+               ? CHALLENGE_DOUBTED
+               : outcome;
+}
+
 ChallengeOutcome judge_iterate(Judge *judge) {
     Subproblem *sub = judge->sub;
     const Snapshot *lowest = subproblem_lowest(sub);
@@ -135,9 +145,8 @@ ChallengeOutcome judge_iterate(Judge *judge) {
         outcome = snapshot_restore(sub, lowest) ? CHALLENGE_UNDECIDED : CHALLENGE_REFUTED;
         judge->drift.is_independent = 0;
     }
-    if (outcome == CHALLENGE_UPHELD && was_probed(judge) && sub->options->adaptive &&
-        drift_is_doubtful(&judge->drift, &judge->challenge))
-        outcome = CHALLENGE_DOUBTED;
+    if (outcome == CHALLENGE_UPHELD && was_probed(judge) && sub->options->adaptive)
+        outcome = look_for_flat_ground(judge);
     if (outcome == CHALLENGE_UPHELD) outcome = uphold(judge);
     if (outcome == CHALLENGE_REFUTED) {
         differences_expire(&sub->nlp->differences);

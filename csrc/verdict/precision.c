@@ -10,6 +10,11 @@ static const double ROUGH_ERROR = 1e-5;
 /* Their errors may be so many times the tolerance, on the objective's own scale. */
 static const double ERRORS_PER_TOLERANCE = 300;
 
+/* The misfit over the trial step that noise of this level can cause, through the slopes. */
+static double explained_by(const Nlp *nlp, double level) {
+    return NOISE_MARGIN * level * nlp->n * TRIAL_STEP / FORWARD_STEP;
+}
+
 /* Whether the objective, or row i, changes up to `trial` much unlike its slopes; with `by_noise`,
  * and by no more than its noise explains. */
 static int belies_slopes(const Subproblem *sub, int i, int by_noise) {
@@ -25,12 +30,39 @@ static int belies_slopes(const Subproblem *sub, int i, int by_noise) {
         misfit -= term;
         terms += fabs(term);
     }
-    double explained = NOISE_MARGIN * nlp->noise.level[1 + i] * nlp->n * TRIAL_STEP / FORWARD_STEP;
+    double explained = explained_by(nlp, nlp->noise.level[1 + i]);
     return fabs(misfit) > LEEWAY * terms && (!by_noise || fabs(misfit) <= explained);
 }
 
-static int any_belies_slopes(const Subproblem *sub, int by_noise) {
-    for (int i = -1; i < sub->nlp->problem->m; i++)
+/* The same for the residuals, all together. */
+static int residuals_belie_slopes(Subproblem *sub, int by_noise) {
+    Nlp *nlp = sub->nlp;
+    const Squares *squares = &nlp->derivatives.squares;
+    const Sparse *a = &squares->jacobian.matrix;
+    const double *to = sub->trial.x, *level = noise_of_outputs(&nlp->noise, 0);
+    double *values = nlp->differences.values[0], misfits = 0, changes = 0, noise = 0;
+    if (gate_probe(&nlp->gate, 0, to, vector_key(a->columns, to), values)) return 0;
+    for (int i = 0; i < a->rows; i++) {
+        double misfit = values[i] - squares->values[i], terms = 0;
+        for (int k = a->start[i]; k < a->start[i + 1]; k++) {
+            double term = a->value[k] * (to[a->index[k]] - sub->now.point.x[a->index[k]]);
+            misfit -= term;
+            terms += fabs(term);
+        }
+        misfits += misfit * misfit;
+        changes += terms * terms;
+        noise += level[i] * level[i];
+    }
+    return sqrt(misfits) > LEEWAY * sqrt(changes) &&
+           (!by_noise || sqrt(misfits) <= explained_by(nlp, sqrt(noise)));
+}
+
+static int any_belies_slopes(Subproblem *sub, int by_noise) {
+    int has_residuals = sub->nlp->problem->residual_count > 0;
+    if (has_residuals && sub->nlp->differences.teams.of_block[0] &&
+        residuals_belie_slopes(sub, by_noise))
+        return 1;
+    for (int i = has_residuals - 1; i < sub->nlp->problem->m; i++)
         if (sub->nlp->differences.teams.of_output[1 + i] && belies_slopes(sub, i, by_noise))
             return 1;
     return 0;
@@ -43,7 +75,10 @@ static Eval try_a_step(Subproblem *sub) {
         double move = TRIAL_STEP * size * (3 + random_at(14, j)) / 4;
         sub->trial.x[j] = x + move > nlp->upper[j] ? x - move : x + move;
     }
-    return subproblem_evaluate_trial(sub);
+    sub->nlp->gate.is_probing = 1;
+    Eval code = subproblem_evaluate_trial(sub);
+    sub->nlp->gate.is_probing = 0;
+    return code;
 }
 
 Eval precision_check_start(Subproblem *sub) {
@@ -121,6 +156,22 @@ static int sides_disagree(const Subproblem *sub) {
            sqrt(sub->options->tol_optimality) * sub->scales.largest_gradient;
 }
 
+/* The bias of the residuals' forward differences moves the answer by less than their step. So only
+ * rounding counts: by the share of a column that it may spoil, whose square is the gain at stake.
+ */
+static Remedy remedy_for_fit(Subproblem *sub) {
+    const Nlp *nlp = sub->nlp;
+    const Squares *squares = &nlp->derivatives.squares;
+    if (nlp->differences.has_misled) return REMEDY_SHARPEN;
+    for (int j = 0; !squares_have_vanished(squares) && j < nlp->problem->n; j++) {
+        double error = differences_error(&nlp->differences, 0, j, sub->now.point.x[j]);
+        if (fabs(sub->now.z[j]) <= TOLERANCE_MARGIN * error &&
+            error > sqrt(sub->options->tol_optimality) * squares_slope_terms(squares, j))
+            return REMEDY_SHARPEN;
+    }
+    return !nlp->differences.is_centred && leans_on_bias(sub) ? REMEDY_CENTRE : REMEDY_NONE;
+}
+
 Remedy precision_remedy(Subproblem *sub) {
     Differences *differences = &sub->nlp->differences;
     const Residuals *r = &sub->now.residuals;
@@ -130,6 +181,7 @@ Remedy precision_remedy(Subproblem *sub) {
     if (differences->sharp)
         return passes && !differences_are_sharp(differences, sub->now.point.x) ? REMEDY_SHARPEN
                                                                                : REMEDY_NONE;
+    if (sub->nlp->has_gauss_newton) return passes ? remedy_for_fit(sub) : REMEDY_NONE;
     if (!passes && r->error > ROUGH_ERROR) return REMEDY_NONE;
     double allowed = ERRORS_PER_TOLERANCE * sub->options->tol_optimality *
                      smaller(fabs(sub->now.point.f), sub->scales.largest_gradient);
@@ -145,7 +197,7 @@ int precision_hides_variable(const Subproblem *sub, const unsigned char *held,
                              const double *stiffness) {
     const Nlp *nlp = sub->nlp;
     const Sparse *a = &nlp->derivatives.jacobian.matrix;
-    if (!nlp->differences.needed || nlp->differences.sharp) return 0;
+    if (!nlp->differences.needed || nlp->differences.sharp || nlp->has_gauss_newton) return 0;
     double *unseen = rounding_errors(sub);
     double slight = sqrt(sub->options->tol_optimality) *
                     smaller(fabs(sub->now.point.f), sub->scales.largest_gradient);

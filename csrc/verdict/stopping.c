@@ -126,11 +126,16 @@ static int is_complementary(const Candidate *p, double gap, double scale) {
             gap <= noise_in_lagrangian(&p->nlp->noise, p->at->y));
 }
 
+static double objective_terms(const Nlp *nlp, int j) {
+    return larger(squares_slope_terms(&nlp->derivatives.squares, j),
+                  fabs(nlp->derivatives.gradient[j]));
+}
+
 /* terms[j] = |grad f|_j + (|J|' |y|)_j: the sizes of what cancels in entry j of the gradient. */
 static void sum_terms(const Candidate *p, double *terms) {
     const Nlp *nlp = p->nlp;
     const Sparse *a = &nlp->derivatives.jacobian.matrix;
-    for (int j = 0; j < nlp->n; j++) terms[j] = fabs(nlp->derivatives.gradient[j]);
+    for (int j = 0; j < nlp->n; j++) terms[j] = objective_terms(nlp, j);
     for (int i = 0; i < nlp->m; i++)
         for (int k = a->start[i]; p->at->y[i] != 0 && k < a->start[i + 1]; k++)
             terms[a->index[k]] += fabs(p->at->y[i] * a->value[k]);
@@ -149,8 +154,8 @@ static double stationary_scale(const Candidate *p, double *work) {
     vector_fill(nlp->n, 0, error);
     differences_add_error(&nlp->differences, x, &nlp->derivatives.jacobian.matrix, p->at->y, error);
     for (int j = 0; j < nlp->problem->n; j++)
-        steepest = larger(
-            fabs(nlp->derivatives.gradient[j]) * lengths_reach(&nlp->lengths, j, x[j]), steepest);
+        steepest =
+            larger(objective_terms(nlp, j) * lengths_reach(&nlp->lengths, j, x[j]), steepest);
     for (int j = 0; j < nlp->n; j++) {
         double reach = lengths_reach(&nlp->lengths, j, x[j]);
         double slope = fabs(p->at->gradient[j] + p->at->z[j]) * reach;

@@ -65,6 +65,10 @@ cdef extern from "cal_api.h" nogil:
         const int *keep_feasible
         const char *(*row_name)(int row, void *user) noexcept nogil
         const double *row_scales
+        int residuals
+        int loss
+        double loss_scale
+        int (*loss_function)(int count, const double *z, double *rho, void *user) noexcept nogil
 
     ctypedef struct cal_progress:
         size_t size

@@ -1,7 +1,8 @@
 """An augmented Lagrangian solver for nonlinear programs, with SciPy's interface.
 
-Start with `minimize`. `Solver` solves one `Problem` again and again, and `multistart` solves it
-from many points. `read_nl` takes a problem from a modelling tool.
+Start with `minimize`, or for a fit to data with `curve_fit` or `least_squares`. `Solver` solves one
+`Problem` again and again, and `multistart` solves it from many points. `read_nl` takes a problem
+from a modelling tool.
 """
 
 from cal._startup import runs_command as _runs_command
@@ -9,8 +10,10 @@ from cal._startup import runs_command as _runs_command
 __all__ = [
     "CardinalityConstraint",
     "ComplementarityConstraint",
+    "CurveFit",
     "DerivativeCheck",
     "DerivativeMismatch",
+    "FitResult",
     "Problem",
     "Result",
     "Sensitivity",
@@ -19,7 +22,9 @@ __all__ = [
     "Status",
     "Subproblem",
     "check_derivatives",
+    "curve_fit",
     "get_include",
+    "least_squares",
     "minimize",
     "multistart",
     "read_nl",
@@ -31,6 +36,9 @@ if not _runs_command():
     from cal import _core as _core
     from cal import sets
     from cal._derivatives.check import DerivativeCheck, DerivativeMismatch, check_derivatives
+    from cal._fit.curve_fit import CurveFit, curve_fit
+    from cal._fit.least_squares import least_squares
+    from cal._fit.result import FitResult
     from cal._include import get_include
     from cal._native.core import Subproblem
     from cal._native.core import __version__ as __version__

@@ -9,6 +9,7 @@ numpy_include = run_command(
 
 subdir('_adapters')
 subdir('_derivatives')
+subdir('_fit')
 subdir('_native')
 subdir('_problem')
 subdir('_results')

@@ -20,6 +20,7 @@ LAYERS = [
     "_results",
     "_scipy",
     "_solve",
+    "_fit",
     "_adapters",
     "_core",
 ]

@@ -50,6 +50,11 @@ static double consider(Arc *arc, double alpha) {
     return value;
 }
 
+double arc_try_model(Arc *arc) {
+    quadratic_point(arc->quadratic, arc->quadratic->sub->trial.x);
+    return consider(arc, 1);
+}
+
 static double try_at(Arc *arc, double alpha) {
     Subproblem *sub = arc->quadratic->sub;
     for (int j = 0; j < sub->nlp->n; j++)
@@ -87,8 +92,7 @@ static void correct(Arc *arc, int steps) {
         double shift_size = subproblem_step_size(sub, shift);
         if (shift_size == 0 || shift_size > LARGEST_CORRECTION * size) return;
         if (!k) vector_copy(n, shift, arc->correction);
-        quadratic_point(q, sub->trial.x);
-        if (!(consider(arc, 1) < before)) {
+        if (!(arc_try_model(arc) < before)) {
             if (!k && shift_size > size / 2) vector_fill(n, 0, arc->correction);
             return;
         }
@@ -149,13 +153,17 @@ static void try_whole_step(Arc *arc, int correction_steps) {
     backtrack(arc, 1, arc->value);
 }
 
+void arc_begin(Arc *arc) {
+    vector_fill(arc->quadratic->sub->nlp->n, 0, arc->correction);
+    arc->value = HUGE_VAL;
+    arc->alpha = 1;
+}
+
 void arc_search(Arc *arc, int correction_steps) {
     Subproblem *sub = arc->quadratic->sub;
     arc->radius = smaller(arc->radius, sub->goal.longest_step);
     double alpha = arc->radius / subproblem_step_size(sub, arc->step);
-    vector_fill(sub->nlp->n, 0, arc->correction);
-    arc->value = HUGE_VAL;
-    arc->alpha = 1;
+    arc_begin(arc);
     if (alpha < 1)
         backtrack(arc, alpha, try_at(arc, alpha));
     else

@@ -38,6 +38,10 @@ void arc_reset(Arc *arc);
 void arc_aim(Arc *arc);
 /* Sets the kept point. A correction takes so many model steps. */
 void arc_search(Arc *arc, int correction_steps);
+/* For a search of the caller's own: starts one, and tries the model's step as it now is. The second
+ * returns the merit there. */
+void arc_begin(Arc *arc);
+double arc_try_model(Arc *arc);
 /* The decrease at the kept point, over the predicted one. */
 double arc_ratio(const Arc *arc);
 /* Moves to the kept point, with y for the secant pair. If the derivatives are undefined there, it

@@ -1,1 +1,1 @@
-inner_sources += files('compact.c', 'dual.c', 'solver.c', 'sqp.c', 'step.c')
+inner_sources += files('compact.c', 'dual.c', 'roughness.c', 'solver.c', 'sqp.c', 'step.c', 'trust.c')

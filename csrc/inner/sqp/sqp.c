@@ -13,9 +13,13 @@ static const double FREE_VIOLATION = 1;
 static const double TINY_STEP = 1e-4;
 /* On forward differences, such a step is not cut below this share. */
 static const double DELICATE_SHARE = 0.1;
+/* That of a fit is not tried again if it would gain less than this share. */
+static const double DELICATE_GAIN = 1e-6;
 /* A last step follows one that has left this share of the error. Its slope is at most the second
  * multiple of the tolerance, and what it leaves at that rate, the third. */
 static const double FAST_RATE = 0.25, LAST_SLOPE = 3e3, LAST_ERROR = 30;
+/* That of a fit moves no variable by more than this multiple of the tolerance. */
+static const double LAST_FIT_STEP = 3e3;
 /* The method gives up after so many steps in a row that are soft or cut below SHORT_STEP,
  * and at scaled multipliers that show the rows to be degenerate. */
 static const double SHORT_STEP = 1e-2, DEGENERATE_MULTIPLIER = 1e7;
@@ -85,6 +89,7 @@ void sqp_reset(Sqp *sqp) {
     vector_fill(sqp->sub->nlp->m, 0, sqp->prices);
     arc_reset(&sqp->arc);
     if (sqp->compact) compact_reset(sqp->compact);
+    sqp->trust.radius = 0;
     sqp->last_error = sqp->steps = sqp->short_steps = 0;
 }
 
@@ -146,6 +151,23 @@ static int is_last_step(const Sqp *sqp) {
     return steepest <= allowed * smaller(f, sub->scales.largest_gradient);
 }
 
+/* A fit's model is good from the start, so it is enough that the step is short and gains nothing.
+ */
+static int is_last_step_of_fit(const Sqp *sqp, double gain, double noise) {
+    const Subproblem *sub = sqp->sub;
+    const Nlp *nlp = sub->nlp;
+    double tolerance = sub->options->tol_optimality;
+    if (!nlp->differences.teams.of_block[0] || sqp->is_soft || trust_is_damped(sqp) ||
+        nlp->m > nlp->problem->m || sub->options->stopping_test == STOPPING_ABSOLUTE ||
+        gain > larger(tolerance * fabs(sub->now.point.f), noise))
+        return 0;
+    for (int j = 0; gain > noise && j < nlp->n; j++)
+        if (fabs(sqp->arc.step[j]) >
+            LAST_FIT_STEP * tolerance * lengths_size(&nlp->lengths, j, sub->now.point.x[j]))
+            return 0;
+    return 1;
+}
+
 /* Moves to the arc's point, and learns from the move. */
 static Eval move(Sqp *sqp) {
     Arc *arc = &sqp->arc;
@@ -163,7 +185,8 @@ static int search(Sqp *sqp, double slope, double noise) {
     Subproblem *sub = sqp->sub;
     Arc *arc = &sqp->arc;
     Eval code = EVAL_UNDEFINED;
-    int is_last = is_last_step(sqp);
+    int is_fit = sub->nlp->has_gauss_newton;
+    int is_last = is_fit ? is_last_step_of_fit(sqp, -slope, noise) : is_last_step(sqp);
     if (is_last) vector_copy(sub->nlp->n, arc->quadratic->hd, sqp->work);
     sqp->last_error = is_last ? 0 : sub->now.residuals.error;
     arc->base = merit(sqp, &sub->now.point);
@@ -176,11 +199,21 @@ static int search(Sqp *sqp, double slope, double noise) {
                       subproblem_step_size(sub, arc->step) <= TINY_STEP;
     if (is_delicate && !sub->nlp->m) arc->slack = 0;
     arc->shortest = is_delicate ? DELICATE_SHARE : 0;
-    arc_search(arc, CORRECTION_STEPS);
+    if (is_fit) arc->slack = is_last * sub->options->tol_optimality * fabs(sub->now.point.f);
+    if (is_fit)
+        trust_search(sqp);
+    else
+        arc_search(arc, CORRECTION_STEPS);
+    if (is_fit && sqp->trust.has_failed)
+        return !sub->watch->halted && -slope > noise &&
+               !(is_delicate && -slope <= DELICATE_GAIN * fabs(sub->now.point.f));
+    /* A fit that gains far more than its model has said is not done. */
+    if (is_fit && arc_ratio(arc) > 2) is_last = 0;
     if (is_last && arc->alpha == 1 && arc_is_sufficient(arc)) {
         point_copy(sub->nlp, &arc->kept, &sub->trial);
-        elements_carry_rows(&sub->newton.curvature.elements, arc->step, arc->multipliers,
-                            sqp->work);
+        if (!is_fit)
+            elements_carry_rows(&sub->newton.curvature.elements, arc->step, arc->multipliers,
+                                sqp->work);
         code = subproblem_glide(sub, sqp->work);
     }
     while (code == EVAL_UNDEFINED && arc_is_sufficient(arc)) code = move(sqp);
@@ -234,6 +267,18 @@ static int is_lost_in_noise(const Sqp *sqp, double slope) {
     return -slope <= sum / 2;
 }
 
+/* Tells the verdict, which could not find that out for itself. */
+static int is_lost_in_roughness(Sqp *sqp) {
+    Subproblem *sub = sqp->sub;
+    const Trust *trust = &sqp->trust;
+    if (!sub->nlp->has_gauss_newton || sub->now.residuals.verdict < VERDICT_FEASIBLE ||
+        !roughness_covers(&trust->roughness, sub->now.point.f, trust->whole_gain))
+        return 0;
+    sub->rough_key = vector_key(sub->nlp->n, sub->now.point.x);
+    sub->nlp->noise.level[0] = larger(trust->roughness.level, sub->nlp->noise.level[0]);
+    return 1;
+}
+
 /* At a kink the steps are cut short and the gradient never vanishes, so all that counts is whether
  * f still falls. Secants take about a step for each variable to get round one. */
 static int has_levelled_off(Sqp *sqp) {
@@ -249,7 +294,7 @@ static int has_levelled_off(Sqp *sqp) {
     return is_due;
 }
 
-InnerOutcome sqp_solve(Sqp *sqp) {
+static InnerOutcome take_steps(Sqp *sqp) {
     Subproblem *sub = sqp->sub;
     const Residuals *r = &sub->now.residuals;
     double least = HUGE_VAL;
@@ -268,6 +313,7 @@ InnerOutcome sqp_solve(Sqp *sqp) {
         least = smaller(least, r->error);
         if (sqp->short_steps >= MAX_SHORT_STEPS || !sqp_propose(sqp)) return give_up(sqp);
         if (passes_without_step(sqp)) return INNER_CONVERGED;
+        if (is_lost_in_roughness(sqp)) return INNER_STALLED;
         update_prices(sqp);
         double slope = merit_slope(sqp), noise = subproblem_noise(sub);
         if (-slope <= noise && subproblem_is_settled(sub) &&
@@ -279,4 +325,10 @@ InnerOutcome sqp_solve(Sqp *sqp) {
             !search(sqp, smaller(slope, 0), noise))
             return give_up(sqp);
     }
+}
+
+InnerOutcome sqp_solve(Sqp *sqp) {
+    InnerOutcome outcome = take_steps(sqp);
+    if (sqp->sub->nlp->has_gauss_newton) curvature_damp(&sqp->sub->newton.curvature, 0);
+    return outcome;
 }

@@ -13,6 +13,7 @@
 #include "inner/common/stabilized.h"
 #include "inner/solver.h"
 #include "inner/sqp/compact.h"
+#include "inner/sqp/roughness.h"
 
 /* Above this scaled violation, steps that fail have lost their way. */
 #define SQP_INFEASIBILITY 1e-4
@@ -26,6 +27,18 @@ typedef struct {
     int was_cut; /* a step since then */
 } Level;
 
+/* See trust.c. */
+typedef struct {
+    double radius;        /* 0 before the first step */
+    double residuals;     /* their largest norm so far */
+    double damping;       /* the last that was needed */
+    double length;        /* of the step at hand */
+    double gain, surplus; /* what the model promises of it; see gauss_newton_surplus */
+    double whole_gain;    /* what it promises without damping */
+    Roughness roughness;
+    int has_failed; /* the last search, so that a shorter one is due */
+} Trust;
+
 typedef struct {
     Subproblem *sub;
     Stabilized step;
@@ -37,6 +50,7 @@ typedef struct {
     long steps;              /* since the reset */
     double last_error;       /* before the last of those */
     Level level;
+    Trust trust;
     int is_soft;     /* the step lets the rows give way */
     int short_steps; /* in a row */
 } Sqp;
@@ -49,8 +63,15 @@ InnerOutcome sqp_solve(Sqp *sqp);
 
 /* step.c: aims the arc. Returns 0 on failure. */
 int sqp_propose(Sqp *sqp);
+/* Minimizes the model, with rows that give way if they must. Returns 0 on failure. */
+int sqp_solve_model(Sqp *sqp);
 /* The violation of row i after the step, if the row were linear. */
 double sqp_miss_after_step(const Sqp *sqp, int i);
+
+/* trust.c: these take the place of the model's solution and of arc_search, for residuals. */
+int trust_propose(Sqp *sqp);
+int trust_is_damped(const Sqp *sqp);
+void trust_search(Sqp *sqp);
 
 static inline int sqp_uses_compact(const Sqp *sqp) {
     return sqp->compact && sqp->sub->newton.curvature.source == SOURCE_SECANT;

@@ -27,7 +27,7 @@ static double share_removed(const Sqp *sqp) {
 }
 
 /* The rows give way if their linearizations conflict, or lie beyond the radius. */
-static int solve_model(Sqp *sqp) {
+int sqp_solve_model(Sqp *sqp) {
     const Subproblem *sub = sqp->sub;
     Stabilized *step = &sqp->step;
     if (!stabilized_solve(step, MODEL_STEPS, 0)) return 0;
@@ -50,7 +50,7 @@ static int solve_with_elements(Sqp *sqp) {
     Quadratic *q = sqp->step.quadratic;
     if (!curvature_use_elements(curvature, 1)) return 0;
     q->regularization.streak = 0;
-    if (solve_model(sqp) && q->regularization.delta == 0 && q->settled &&
+    if (sqp_solve_model(sqp) && q->regularization.delta == 0 && q->settled &&
         vector_dot(sqp->sub->nlp->n, q->d, q->hd) > 0)
         return 1;
     q->regularization.streak = 0;
@@ -60,8 +60,9 @@ static int solve_with_elements(Sqp *sqp) {
 int sqp_propose(Sqp *sqp) {
     sqp->is_soft = 0;
     sqp->arc.penalty = sqp_uses_compact(sqp) ? NULL : &sqp->step.penalty;
-    if (sqp_uses_compact(sqp) ? !compact_solve(sqp->compact, sqp->step.quadratic)
-                              : !solve_with_elements(sqp) && !solve_model(sqp))
+    if (sqp_uses_compact(sqp)             ? !compact_solve(sqp->compact, sqp->step.quadratic)
+        : sqp->sub->nlp->has_gauss_newton ? !trust_propose(sqp)
+                                          : !solve_with_elements(sqp) && !sqp_solve_model(sqp))
         return 0;
     arc_aim(&sqp->arc);
     return 1;

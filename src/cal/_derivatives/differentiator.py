@@ -214,7 +214,8 @@ class Differentiator(ABC):
         return "differences" if isinstance(spec.jac, str) else "given"
 
     def _wants(self, spec: Rows) -> bool:
-        is_whole = not isinstance(spec.jac, str) and (spec.hess or spec.hessp) is not None
+        has_second = (spec.hess or spec.hessp or spec.squares) is not None  # residuals need none
+        is_whole = not isinstance(spec.jac, str) and has_second
         return callable(spec.fun) and not is_whole and spec.name not in self._given_up
 
     def _may_roam(self, statement: Statement, spec: Rows) -> bool:

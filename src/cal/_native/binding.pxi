@@ -7,6 +7,7 @@
 #     runs_in_model.
 # From projection.pxi: Projection, new_projection, project_in_python.
 # From python_function.pxi: probe_hessian, probe_values, python_hessian, python_value.
+# From squares.pxi: use_squares.
 # From watch.pxi: Watch.
 
 cimport cython
@@ -305,7 +306,10 @@ def bind(statement, dict options not None, ndarray x0 not None, new_complex_step
     self.objective = self.add_function(statement.objective)
     self.keeps_rows = statement.keeps_rows or options.get("method") == "barrier"
     self.leads_rows = for_run and self.objective.core.value == python_value and not self.keeps_rows
-    set_rows(self.objective, 1)
+    if statement.objective.squares is None:
+        set_rows(self.objective, 1)
+    else:
+        use_squares(self.objective, probe_values(self.objective, self.first_point()))
     if statement.shared is not None:
         self.shared = self.add_function(statement.shared)
         self.rows = self.shared.core.rows

@@ -198,6 +198,9 @@ class Subproblem:
 def differentiate(
     binding: Binding, x0: _Array, x: _Array, wants_hessian: bool
 ) -> sparse.csr_matrix | None: ...
+def residual_jacobian(
+    binding: Binding, x0: _Array, x: _Array
+) -> _Array | sparse.csr_matrix | None: ...
 def difference_steps(binding: Binding) -> list[float]: ...
 
 @final

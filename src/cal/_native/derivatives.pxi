@@ -25,8 +25,10 @@ def differentiate(Binding binding not None, ndarray x0, ndarray x, bint wants_he
     cdef const Sparse *a = NULL
     cdef int code = solver_differentiate(binding.solver, doubles(x0), doubles(x), wants_hessian, &a)
     binding.check(c.CAL_OK if code == c.CAL_UNDEFINED else code)
-    if code:
-        return None
+    return None if code else sparse_copy(a)
+
+
+cdef object sparse_copy(const Sparse *a):
     cdef int count = a.start[a.rows]
     indices, indptr = copy_of_ints(a.index, count), copy_of_ints(a.start, a.rows + 1)
     return csr_matrix((copy_of(a.value, count), indices, indptr), shape=(a.rows, a.columns))

@@ -49,6 +49,7 @@ cdef class Function:
     cdef str fun_output, jac_output, hess_output
     cdef bint weighted  # hess takes the weights of the rows
     cdef bint combined  # fun returns the Jacobian too
+    cdef bint gives_sparse  # its last Jacobian was no array
     cdef long calls
     cdef object new_complex_step  # makes the jac, if the spec says "cs"
     cdef bint takes_complex_steps
@@ -147,7 +148,8 @@ cdef int set_rows(Function self, Py_ssize_t rows) except -1:
         self.core.row_scales = doubles(self.scales)
     if not self.core.linear and self.link is None:
         connect_jacobian(self)
-        connect_hessian(self)
+        if not self.core.residuals:
+            connect_hessian(self)
     return 0
 
 
@@ -155,6 +157,8 @@ cdef int connect_jacobian(Function self) except -1:
     spec = self.spec
     self.jac = spec.jac
     self.jac_output = f"the Jacobian of {spec.name}" if self.weighted else "the gradient (jac)"
+    if self.core.residuals:
+        self.jac_output = "the Jacobian (jac)"
     if isinstance(self.jac, str):
         if spec.sparsity is not None:
             self.pattern = sparsity_pattern(spec.sparsity, self.core.rows, self.n, spec.name)

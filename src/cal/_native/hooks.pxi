@@ -2,6 +2,7 @@
 #
 # From binding.pxi: Binding.
 # From function.pxi: Function.
+# From squares.pxi: residuals_at.
 # From subproblem.pxi: Subproblem, solve_subproblem.
 
 cimport cython
@@ -22,6 +23,7 @@ import numpy as np
 cdef extern from "api/host.h" nogil:
     ctypedef struct Offers:
         int gradient_comes_with_value, calls_per_gradient, calls_elsewhere, revisits
+        long most_points
         int may_drop_hessians, may_tie
         int (*search)(c.cal_subproblem *, double *, double, void *) noexcept nogil
 
@@ -107,6 +109,8 @@ cdef int show_progress(const c.cal_progress *progress, void *user) noexcept with
             return c.CAL_OK
         state = <dict>hooks.records[hooks.count - 1]
         state.update(x=copy_of(progress.x, hooks.binding.n), maxcv=progress.violation)
+        if hooks.binding.objective.core.residuals:
+            state.update(cost=progress.f, fun=residuals_at(hooks.binding, progress.x))
         if hooks.shows_all:
             state.update(y=copy_of(progress.y, hooks.binding.rows),
                          z=copy_of(progress.z, hooks.binding.n))
@@ -177,7 +181,9 @@ cdef Hooks new_hooks(Binding binding, wanted, bint holds_gil):
     cdef Function objective = binding.objective
     cdef Offers offers = Offers(objective.combined, binding.n * objective.takes_complex_steps,
                                 takes_complex_steps(binding),
-                                objective.link is None, False, False, NULL)
+                                objective.link is None, 0, False, False, NULL)
+    if objective.core.residuals:
+        offers.most_points = objective.spec.squares.most_points
     memset(&table, 0, sizeof(table))
     table.size, table.user, table.progress = sizeof(table), <void *>hooks, on_progress
     hooks.binding = binding

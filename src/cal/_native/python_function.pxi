@@ -98,6 +98,8 @@ cdef int python_jacobian(const double *x, c.cal_matrix *out, void *user) noexcep
             output = self.jacobian
         else:
             output = call(self.jac, copy_of(x, self.n), self.args)
+        if self.core.residuals:
+            self.gives_sparse = hasattr(output, "tocsr") or isinstance(output, LinearOperator)
         return give_matrix(out, output, self.core.rows, self.n, self.jac_output, self.watch)
     except BaseException as error:
         return self.watch.record(error)

@@ -5,6 +5,7 @@
 # From function.pxi: Function.
 # From hooks.pxi: Hooks, new_hooks, solver_revisit.
 # From python_function.pxi: python_value.
+# From squares.pxi: squares_at.
 
 from libc.math cimport NAN
 from libc.string cimport memcpy, memset
@@ -84,6 +85,8 @@ cdef dict result_fields(Hooks hooks, const c.cal_result *found, ndarray x):
         "attempts": attempts_of(hooks.binding.solver),
     }
     add_constraints(fields, hooks.binding, found, x)
+    if hooks.binding.objective.core.residuals:
+        fields["squares"] = squares_at(hooks.binding, doubles(x))
     if hooks.keeps_points:
         fields["allvecs"] = hooks.points
     return fields

@@ -3,12 +3,21 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from numpy.typing import ArrayLike
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
-from cal._types import BoundsLike, Function, HessLike, JacLike, LowerLevel, Vector
+from cal._types import (
+    BoundsLike,
+    Function,
+    HessLike,
+    JacLike,
+    LowerLevel,
+    MatrixLike,
+    UserFunction,
+    Vector,
+)
 
 
 @dataclass(eq=False)
@@ -158,6 +167,25 @@ class AdaptedProblem(Problem):
     lagrangian: Lagrangian | None = None
     # For the objective and each constraint: its rows' typical sizes, or None.
     scales: Sequence[ArrayLike | None] = ()
+
+
+class Squares(NamedTuple):
+    """What makes an objective of a function that returns residuals."""
+
+    loss: int | UserFunction  # as cal.h numbers them, or the user's
+    scale: float
+    most_points: int  # calls apart from those for differences, or 0 for no limit
+    check_start: Callable[[Vector], None]  # raises if the residuals there will not do
+
+
+@dataclass(eq=False)
+class FitProblem(Problem):
+    """One whose `fun` returns residuals."""
+
+    squares: Squares | None = None
+    sparsity: MatrixLike | None = None
+    relative_step: ArrayLike | None = None
+    variable_names: Sequence[str] | None = None
 
 
 def _require_count(name: str, value: object) -> None:

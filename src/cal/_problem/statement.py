@@ -18,8 +18,10 @@ from cal._problem.problem import (
     CardinalityConstraint,
     ComplementarityConstraint,
     ConstraintsLike,
+    FitProblem,
     Lagrangian,
     Problem,
+    Squares,
 )
 from cal._types import (
     Args,
@@ -71,6 +73,7 @@ class Rows:
     label: str | None = None  # the user's name for it
     span: tuple[int, int] | None = None  # its first row and their count in Statement.shared
     announce: Callable[[Point, Args], None] | None = None  # hears where fun will soon be called
+    squares: Squares | None = None  # of an objective whose fun returns residuals
 
     @property
     def python_fun(self) -> UserFunction:
@@ -272,6 +275,10 @@ def _read_objective(problem: Problem) -> Rows:
         if not _is_function(problem.hessp):
             raise TypeError(f"hessp must be a function, not {problem.hessp!r:.60}")
         objective.hessp = problem.hessp
+    if isinstance(problem, FitProblem):
+        objective.squares, objective.sparsity = problem.squares, problem.sparsity
+        if problem.relative_step is not None:
+            objective.relative_step = read_lengths(problem.relative_step, "diff_step")
     return objective
 
 

@@ -72,11 +72,17 @@ def _attempts(result: ResultFields) -> str:
     return f"\n{which} {len(attempts)} attempts:\n{''.join(lines)}"
 
 
-def as_figure(result: ResultFields) -> "Figure":
+def load_pyplot() -> Any:
     try:
         from matplotlib import pyplot
     except ImportError as error:
         raise ImportError('plot needs Matplotlib: pip install "cal-optimize[plot]"') from error
+    return pyplot
+
+
+def as_figure(result: ResultFields) -> "Figure":
+    pyplot = load_pyplot()
+    figure: Figure
     history = result["history"]
     steps = history["inner_nit"]
     figure, (above, below) = pyplot.subplots(2, sharex=True, figsize=(6, 4), layout="constrained")
@@ -118,7 +124,7 @@ def _format(key: str, value: Any) -> str:
     if key == "history":
         return f"{len(value)} entries"
     if isinstance(value, float):
-        return f"{value:.12g}" if key == "fun" else f"{value:.3g}"
+        return f"{value:.12g}" if key in ("fun", "cost") else f"{value:.3g}"
     if isinstance(value, np.ndarray):
         return np.array2string(value, max_line_width=76, precision=6, threshold=12)
     if isinstance(value, list):

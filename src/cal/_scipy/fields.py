@@ -109,6 +109,13 @@ class Fields(FinishedRun):
     def hess_inv_operator(self) -> InverseOperator:
         return InverseOperator(self._hessian())
 
+    def residual_jacobian(self) -> Matrix | None:
+        """From central differences, unless it is given. None if it is undefined."""
+        statement = self._differentiable()
+        statement.constraints, statement.cardinality = [*statement.kept_rows()], None
+        binding = core.bind(statement, differencing_options(self.options), self.x, ComplexStep)
+        return core.residual_jacobian(binding, self.x0, self.x)
+
     @functools.cached_property
     def _jacobian(self) -> sparse.csr_matrix:
         rows = sum(v.size for v in self.found["constr"])

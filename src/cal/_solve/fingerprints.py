@@ -22,6 +22,8 @@ def problem_digest(statement: Statement, x0: Vector) -> str:
     numbers = [x0, *(statement.bounds or ())]
     for rows in statement.functions():
         numbers += [rows.lower, rows.upper]
+        if rows.squares is not None:
+            numbers.append(np.zeros(1))
         if rows.jac is True:
             numbers.append(np.ones(1))
         if sparse.issparse(rows.matrix):

@@ -139,15 +139,26 @@ class OptionTable:
                 core["tol_feasibility"] = min(feasibility, value)
             core.update(dict.fromkeys(targets, value))
 
+    def require_known(self, names: Iterable[str], function: str) -> None:
+        for name in names:
+            if name not in (*self._options, *_ALIASES, *_PYTHON_OPTIONS, "lower_level"):
+                raise TypeError(
+                    f"{function} has no argument or option {name!r}. The nearest option is "
+                    f"{self._nearest(name)!r}."
+                )
+
+    def _nearest(self, name: str) -> str:
+        known = [*self._options, *_ALIASES, *_PYTHON_OPTIONS]
+        return difflib.get_close_matches(name.lower(), known, n=1, cutoff=0)[0]
+
     def _warn_unknown(self, name: str) -> None:
         if name == "warm_start":
             raise TypeError("warm_start belongs to one solve: pass it to Solver.solve")
-        known = [*self._options, *_ALIASES, *_PYTHON_OPTIONS]
-        nearest = difflib.get_close_matches(name.lower(), known, n=1, cutoff=0)[0]
-        warn(f"Unknown option {name!r} is ignored. The nearest name is {nearest!r}.")
+        warn(f"Unknown option {name!r} is ignored. The nearest name is {self._nearest(name)!r}.")
 
 
-read_options = OptionTable(describe_options()).read
+_TABLE = OptionTable(describe_options())
+read_options, require_known = _TABLE.read, _TABLE.require_known
 
 
 def _rename(given: dict[str, Any], method: Method) -> None:

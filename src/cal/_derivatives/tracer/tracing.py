@@ -171,7 +171,8 @@ def _args(statement: Statement) -> dict[str, Args]:
 
 def _lacks_all(spec: Rows) -> bool:
     has_second = spec.hess is not None or spec.hessp is not None
-    return isinstance(spec.jac, str) and not has_second and spec.keep_feasible is None
+    is_plain = spec.keep_feasible is None and spec.squares is None
+    return isinstance(spec.jac, str) and not has_second and is_plain
 
 
 def _is_well_formed(spec: Rows, output: Any) -> bool:

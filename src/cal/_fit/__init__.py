@@ -1,0 +1,1 @@
+"""Least squares: SciPy's two functions, their results, and the statistics of a fit."""
