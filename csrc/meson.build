@@ -55,6 +55,7 @@ core_sources = expr_sources + factor_sources + inner_sources + nl_sources + file
   'nlp/loss.c',
   'nlp/noise.c',
   'nlp/squares.c',
+  'nlp/weak.c',
   'nlp/pattern.c',
   'nlp/problem.c',
   'nlp/quasi_newton.c',

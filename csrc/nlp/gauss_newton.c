@@ -2,8 +2,6 @@
 
 #include "base/costs.h"
 
-/* With dependent columns, the diagonal grows by this share, which keeps the matrix definite. */
-static const double ROUNDED_DIAGONAL = 1e-14;
 /* S is used after a step that gained less than the first share of f, if it has missed that gain by
  * less than the second share of what J'WJ alone has. */
 static const double SLOW_GAIN = 0.2, BETTER_MISS = 0.5;
@@ -36,7 +34,7 @@ int gauss_newton_is_affordable(const Nlp *nlp) {
 
 void gauss_newton_reset(GaussNewton *g) {
     int n = g->nlp->problem->n;
-    g->key = g->uses_second = g->is_singular = 0;
+    g->key = g->uses_second = 0;
     g->damping = 0;
     g->caution = FIRST_CAUTION;
     if (g->second) vector_fill(n * n, 0, g->second);
@@ -64,17 +62,14 @@ void gauss_newton_add(GaussNewton *g, Assembly *to) {
         assembly_add_sparse(to, i, a->start[i + 1] - first, a->index + first, a->value + first, i);
         if (g->uses_second) assembly_add_dense(to, i, i + 1, g->second + (size_t)i * a->rows);
         double damping = g->damping > 0 ? g->damping * g->metric[i] * g->metric[i] : 0;
-        assembly_add(to, i, i, g->is_singular * ROUNDED_DIAGONAL * norms[i] * norms[i] + damping);
+        assembly_add(to, i, i, GAUSS_NEWTON_FLOOR * norms[i] * norms[i] + damping);
     }
 }
 
 int gauss_newton_play_safe(GaussNewton *g) {
-    if (g->uses_second) {
-        g->uses_second = 0;
-        return 1;
-    }
-    if (gauss_newton_take_care(g)) return 1;
-    return !g->is_singular && (g->is_singular = 1);
+    if (!g->uses_second) return gauss_newton_take_care(g);
+    g->uses_second = 0;
+    return 1;
 }
 
 double gauss_newton_surplus(GaussNewton *g, const double *step) {

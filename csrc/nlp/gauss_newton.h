@@ -12,6 +12,9 @@
 #include "linalg/gram.h"
 #include "nlp/nlp.h"
 
+/* The diagonal grows by this share, which keeps the matrix definite if columns are dependent. */
+#define GAUSS_NEWTON_FLOOR 1e-14
+
 typedef struct {
     double size;   /* the weighted norm */
     double spread; /* how many residuals take part in it */
@@ -25,10 +28,10 @@ typedef struct {
     double *weights; /* W */
     double caution;  /* the share of the loss's weights in W */
     double *second;  /* S, in n rows; NULL if there are too many variables */
-    int uses_second, is_singular;
+    int uses_second;
     double damping, *metric; /* the caller's: see above; the second has the n entries of D */
     double *work;            /* one for each residual */
-    double *step, *change, *part, *product; /* n: of a move */
+    double *step, *change, *part, *product; /* n: of a move; between moves, anyone's */
     double plain_gain;                      /* what J'WJ alone predicts for it */
 } GaussNewton;
 

@@ -1,5 +1,6 @@
 #include "verdict/challenge.h"
 
+#include "nlp/weak.h"
 #include "scaling/lengths.h"
 #include "verdict/kink.h"
 #include "verdict/measure.h"
@@ -195,10 +196,28 @@ static int slope_is_slight(const Challenge *c) {
     return sub->now.residuals.slope <= scale * sqrt(larger(tolerance, c->probe.least_gain / scale));
 }
 
+static int solve_on_face(void *context, const double *force, double *out) {
+    Face *face = context;
+    if (!face_solve(face, force, NULL)) return 0;
+    vector_copy(face->sub->nlp->n, face->d, out);
+    return 1;
+}
+
+/* Turns Newton's step of a fit towards the directions that its matrix has lost. Returns the slope.
+ */
+static double include_weak_directions(Challenge *c, double slope) {
+    Subproblem *sub = c->sub;
+    if (!is_fit(c) || !c->face.is_factored || c->face.delta >= FACE_PROJECTION || !(slope < 0) ||
+        sub->nlp->n > sub->nlp->problem->n)
+        return slope;
+    c->weak_gain = weak_refine(&sub->newton.curvature.gauss_newton, (Factored){solve_on_face, &c->face}, c->force, c->direction);
+    return -vector_dot(sub->nlp->n, c->force, c->direction);
+}
+
 /* With `must_explain`, a slope that gains nothing has to be one that curvature defeats. */
 static ChallengeOutcome probe_descent(Challenge *c, Metric metric, double delta, int must_explain) {
     choose_face(c, metric);
-    double slope = find_descent(c, delta);
+    double slope = include_weak_directions(c, find_descent(c, delta));
     if (!isfinite(slope)) return must_explain ? CHALLENGE_UNDECIDED : CHALLENGE_UPHELD;
     /* Limits without a multiplier explain no slope. */
     if (must_explain && (slope == 0 || c->face.has_blockers) && !slope_is_slight(c))
@@ -290,7 +309,7 @@ static ChallengeOutcome run_probes(Challenge *c) {
     int is_stationary = sub->now.residuals.verdict >= VERDICT_STATIONARY, is_newton = 0;
     int must_explain = sub->now.residuals.verdict < VERDICT_CONVERGED;
     ChallengeOutcome outcome = CHALLENGE_UPHELD;
-    c->probe.gain = 0;
+    c->probe.gain = c->weak_gain = 0;
     vector_fill(sub->nlp->n, 0, c->stiffness);
     StepsTell told = ask_steps(c);
     if (told == STEPS_SUFFICE) return CHALLENGE_UPHELD;
@@ -419,6 +438,12 @@ static int measure_hessian(Challenge *c) {
     return c->has_hessian = prepare_hessian(sub);
 }
 
+static int needs_sharper_differences(const Challenge *c) {
+    const Differences *differences = &c->sub->nlp->differences;
+    if (is_fit(c)) return differences->teams.of_block[0] && !differences->sharp && c->weak_gain > c->probe.least_gain;
+    return !c->has_hessian && precision_hides_variable(c->sub, c->face.held, c->stiffness);
+}
+
 ChallengeOutcome challenge_accept(Challenge *c) {
     if (challenge_require(c)) return CHALLENGE_UNDECIDED;
     set_thresholds(c);
@@ -443,8 +468,7 @@ ChallengeOutcome challenge_run(Challenge *c) {
         outcome = run_probes(c);
     if (outcome != CHALLENGE_UPHELD && r->verdict >= VERDICT_STATIONARY && finds_noise(c))
         outcome = run_probes(c);
-    if (outcome == CHALLENGE_UPHELD && !c->has_hessian &&
-        precision_hides_variable(sub, c->face.held, c->stiffness)) {
+    if (outcome == CHALLENGE_UPHELD && needs_sharper_differences(c)) {
         sub->nlp->differences.has_misled = 1;
         return CHALLENGE_UNDECIDED;
     }

@@ -9,6 +9,8 @@ static const double SLIGHT_GAIN = 3e-2;
 static const double SAME_POINT = 1e-2;
 /* A variable has moved, and has run off, if it has gone this many times its size at the origin. */
 static const double MOVED = 0.1, RUN_OFF = 10;
+/* Residuals are linear if they bend by less than this share of their change. */
+static const double LINEAR_SHARE = 1e-4;
 
 void drift_create(Drift *drift, Pool *pool, const Nlp *nlp) {
     drift->origin_slopes = pool_doubles(pool, nlp->n);
@@ -136,15 +138,26 @@ static int is_fenced(const Drift *drift, Subproblem *sub) {
     return !is_open || nlp->project || unboundedness_row_lies_ahead(sub, way);
 }
 
+/* A model that is linear over the whole way once more has no asymptote along it, however weakly the
+ * data determine it. */
+static int fit_is_linear(Subproblem *sub, double least_gain) {
+    const Point *now = &sub->now.point;
+    if (!sub->nlp->has_gauss_newton || !subproblem_has_curvature(sub)) return 0;
+    for (int j = 0; j < sub->nlp->n; j++) sub->trial.x[j] = now->x[j] + move_of(sub, j);
+    if (subproblem_evaluate_trial(sub) || !(sub->trial.f - now->f > least_gain)) return 0;
+    double bend = gauss_newton_bend(&sub->newton.curvature.gauss_newton, now->x, sub->trial.x).size;
+    return bend <= LINEAR_SHARE * sqrt(sub->trial.f - now->f);
+}
+
 int drift_doubt(Drift *drift, const Subproblem *sub) {
     vector_copy(sub->nlp->n, sub->now.point.x, drift->point);
     drift->is_independent = 0;
     return drift->has_point = 1;
 }
 
-int drift_is_under_way(Drift *drift, const Subproblem *sub) {
+int drift_is_under_way(Drift *drift, Subproblem *sub) {
     return !drift->has_point && residuals_are_nearly_feasible(&sub->now.residuals) &&
-           has_slid(drift, sub, 0) && drift_doubt(drift, sub);
+           has_slid(drift, sub, 0) && !fit_is_linear(sub, 0) && drift_doubt(drift, sub);
 }
 
 int drift_is_doubtful(Drift *drift, Challenge *challenge) {
@@ -155,6 +168,7 @@ int drift_is_doubtful(Drift *drift, Challenge *challenge) {
         return 0;
     int is_slide = has_slid(drift, sub, challenge->probe.least_gain);
     if (!is_slide && !is_on_plateau(drift, challenge)) return 0;
+    if (is_slide && fit_is_linear(sub, challenge->probe.least_gain)) return 0;
     if (!drift->has_point || !drift->is_independent) return drift_doubt(drift, sub);
     /* Rounding can end two slides at one place, but puts no wall beyond it. */
     int is_settled =

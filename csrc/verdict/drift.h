@@ -20,7 +20,7 @@ void drift_begin(Drift *drift, const Subproblem *sub);
  * Returns 1. */
 int drift_doubt(Drift *drift, const Subproblem *sub);
 /* Whether a run that makes little progress is sliding. It says so once in a solve. */
-int drift_is_under_way(Drift *drift, const Subproblem *sub);
+int drift_is_under_way(Drift *drift, Subproblem *sub);
 /* Whether to doubt the current point, which the challenge has just upheld. A minimum is where
  * another run ends too, so the second visit to a point settles it. */
 int drift_is_doubtful(Drift *drift, Challenge *challenge);

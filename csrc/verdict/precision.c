@@ -197,7 +197,7 @@ int precision_hides_variable(const Subproblem *sub, const unsigned char *held,
                              const double *stiffness) {
     const Nlp *nlp = sub->nlp;
     const Sparse *a = &nlp->derivatives.jacobian.matrix;
-    if (!nlp->differences.needed || nlp->differences.sharp || nlp->has_gauss_newton) return 0;
+    if (!nlp->differences.needed || nlp->differences.sharp) return 0;
     double *unseen = rounding_errors(sub);
     double slight = sqrt(sub->options->tol_optimality) *
                     smaller(fabs(sub->now.point.f), sub->scales.largest_gradient);

@@ -1,23 +1,33 @@
 #include "inner/sqp/roughness.h"
 
-/* In the metric, a smooth model's curvature is about 1. That of a rough one is above the first, and
- * grows by the second from one failure to the next. Unlike a kink, it is spread over more than so
- * many residuals. */
-static const double ROUGH_BENDING = 30, BENDING_GROWTH = 3, SPREAD = 1.5;
+/* A failure is suspect if it bends by more than this multiple of the usual, and if, unlike a kink,
+ * it is spread over more than so many residuals. */
+static const double ROUGH_BENDING = 10, SPREAD = 1.5;
+/* Over this share of the step a parabola bends 16 times less. A wrinkle loses less than the second
+ * factor, and a jump more than the third. */
+static const double SHORTER = 0.25, WRINKLE = 8, JUMP = 200;
+/* A miss above the first share of the objective is no roughness, and one is forgotten when that has
+ * fallen to the second share. */
+static const double LARGEST_MISS = 0.5, FORGOTTEN = 0.8;
 /* The last moves have gained less than the first share of the objective. What is left is below the
  * second share, and below so many times the roughness. */
 static const double LEVELLED = 3e-3, LARGEST_SHARE = 0.05, COVERED = 10;
 
-void roughness_note_failure(Roughness *roughness, Bend bend, double length, double residuals,
-                            double miss) {
-    double bending = bend.size / (residuals * length * length);
-    if (bending > ROUGH_BENDING && bend.spread > SPREAD && roughness->bending > 0 &&
-        bending > BENDING_GROWTH * roughness->bending)
-        roughness->level = larger(miss, roughness->level);
-    roughness->bending = bending;
+void roughness_examine(Roughness *roughness, Subproblem *sub, double usual, double miss, double *work) {
+    GaussNewton *model = &sub->newton.curvature.gauss_newton;
+    const double *x = sub->now.point.x;
+    Bend bend = gauss_newton_bend(model, x, sub->trial.x);
+    if (!(bend.size > ROUGH_BENDING * usual && bend.spread > SPREAD && miss > roughness->level && miss < LARGEST_MISS * sub->now.point.f)) return;
+    for (int j = 0; j < sub->nlp->n; j++) work[j] = x[j] + SHORTER * (sub->trial.x[j] - x[j]);
+    double fall = bend.size / gauss_newton_bend(model, x, work).size;
+    if (fall < WRINKLE || fall > JUMP) {
+        roughness->level = miss;
+        roughness->f = sub->now.point.f;
+    }
 }
 
 void roughness_note_move(Roughness *roughness, double from) {
+    if (from < FORGOTTEN * roughness->f) roughness->level = 0;
     roughness->past[roughness->moves++ % LEVEL_MOVES] = from;
 }
 

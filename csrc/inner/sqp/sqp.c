@@ -18,8 +18,8 @@ static const double DELICATE_GAIN = 1e-6;
 /* A last step follows one that has left this share of the error. Its slope is at most the second
  * multiple of the tolerance, and what it leaves at that rate, the third. */
 static const double FAST_RATE = 0.25, LAST_SLOPE = 3e3, LAST_ERROR = 30;
-/* That of a fit moves no variable by more than this multiple of the tolerance. */
-static const double LAST_FIT_STEP = 3e3;
+/* That of a fit moves no variable by more than the first multiple of the tolerance, and gains no more than the second of what its model has said. */
+static const double LAST_FIT_STEP = 3e3, SURPRISING_RATIO = 2;
 /* The method gives up after so many steps in a row that are soft or cut below SHORT_STEP,
  * and at scaled multipliers that show the rows to be degenerate. */
 static const double SHORT_STEP = 1e-2, DEGENERATE_MULTIPLIER = 1e7;
@@ -89,7 +89,7 @@ void sqp_reset(Sqp *sqp) {
     vector_fill(sqp->sub->nlp->m, 0, sqp->prices);
     arc_reset(&sqp->arc);
     if (sqp->compact) compact_reset(sqp->compact);
-    sqp->trust.radius = 0;
+    sqp->trust = (Trust){.radius = 0};
     sqp->last_error = sqp->steps = sqp->short_steps = 0;
 }
 
@@ -180,40 +180,29 @@ static Eval move(Sqp *sqp) {
     return code;
 }
 
-/* Returns whether the point moved. */
-static int search(Sqp *sqp, double slope, double noise) {
-    Subproblem *sub = sqp->sub;
+/* A tiny step that fails has met the errors of the differences, and better ones are due. */
+static int is_delicate(const Sqp *sqp) {
+    const Differences *differences = &sqp->sub->nlp->differences;
+    return differences->needed && !differences->sharp && subproblem_step_size(sqp->sub, sqp->arc.step) <= TINY_STEP;
+}
+
+static void aim_search(Sqp *sqp, double slope, double noise) {
     Arc *arc = &sqp->arc;
-    Eval code = EVAL_UNDEFINED;
-    int is_fit = sub->nlp->has_gauss_newton;
-    int is_last = is_fit ? is_last_step_of_fit(sqp, -slope, noise) : is_last_step(sqp);
-    if (is_last) vector_copy(sub->nlp->n, arc->quadratic->hd, sqp->work);
-    sqp->last_error = is_last ? 0 : sub->now.residuals.error;
-    arc->base = merit(sqp, &sub->now.point);
+    arc->base = merit(sqp, &sqp->sub->now.point);
     arc->rounding = noise;
     arc->slope = slope;
     arc->predicted = -slope / 2;
     arc->slack = take_slack(sqp);
-    /* A tiny step that fails has met the errors of the differences, and better ones are due. */
-    int is_delicate = sub->nlp->differences.needed && !sub->nlp->differences.sharp &&
-                      subproblem_step_size(sub, arc->step) <= TINY_STEP;
-    if (is_delicate && !sub->nlp->m) arc->slack = 0;
-    arc->shortest = is_delicate ? DELICATE_SHARE : 0;
-    if (is_fit) arc->slack = is_last * sub->options->tol_optimality * fabs(sub->now.point.f);
-    if (is_fit)
-        trust_search(sqp);
-    else
-        arc_search(arc, CORRECTION_STEPS);
-    if (is_fit && sqp->trust.has_failed)
-        return !sub->watch->halted && -slope > noise &&
-               !(is_delicate && -slope <= DELICATE_GAIN * fabs(sub->now.point.f));
-    /* A fit that gains far more than its model has said is not done. */
-    if (is_fit && arc_ratio(arc) > 2) is_last = 0;
+    arc->shortest = is_delicate(sqp) ? DELICATE_SHARE : 0;
+}
+
+/* After a last step, `work` takes the place of new differences. Returns whether the point moved. */
+static int accept(Sqp *sqp, int is_last) {
+    Subproblem *sub = sqp->sub;
+    Arc *arc = &sqp->arc;
+    Eval code = EVAL_UNDEFINED;
     if (is_last && arc->alpha == 1 && arc_is_sufficient(arc)) {
         point_copy(sub->nlp, &arc->kept, &sub->trial);
-        if (!is_fit)
-            elements_carry_rows(&sub->newton.curvature.elements, arc->step, arc->multipliers,
-                                sqp->work);
         code = subproblem_glide(sub, sqp->work);
     }
     while (code == EVAL_UNDEFINED && arc_is_sufficient(arc)) code = move(sqp);
@@ -221,6 +210,36 @@ static int search(Sqp *sqp, double slope, double noise) {
     vector_copy(sub->nlp->m, arc->multipliers, sub->now.y);
     sqp->short_steps = arc->alpha < SHORT_STEP || sqp->is_soft ? sqp->short_steps + 1 : 0;
     return 1;
+}
+
+/* Returns whether the run can go on. */
+static int search(Sqp *sqp, double slope, double noise) {
+    Subproblem *sub = sqp->sub;
+    Arc *arc = &sqp->arc;
+    int is_last = is_last_step(sqp);
+    if (is_last) vector_copy(sub->nlp->n, arc->quadratic->hd, sqp->work);
+    sqp->last_error = is_last ? 0 : sub->now.residuals.error;
+    aim_search(sqp, slope, noise);
+    if (is_delicate(sqp) && !sub->nlp->m) arc->slack = 0;
+    arc_search(arc, CORRECTION_STEPS);
+    if (is_last && arc->alpha == 1 && arc_is_sufficient(arc))
+        elements_carry_rows(&sub->newton.curvature.elements, arc->step, arc->multipliers, sqp->work);
+    return accept(sqp, is_last);
+}
+
+/* The same for a fit, where a step that fails is followed by a shorter one from the same point. */
+static int search_in_fit(Sqp *sqp, double slope, double noise) {
+    Subproblem *sub = sqp->sub;
+    Arc *arc = &sqp->arc;
+    double f = fabs(sub->now.point.f);
+    int is_last = is_last_step_of_fit(sqp, -slope, noise);
+    if (is_last) vector_copy(sub->nlp->n, arc->quadratic->hd, sqp->work);
+    aim_search(sqp, slope, is_last || -slope <= noise || sub->nlp->noise.is_beyond_rounding ? noise : 0);
+    arc->slack = is_last * sub->options->tol_optimality * f;
+    trust_search(sqp);
+    if (sqp->trust.has_failed)
+        return !sub->watch->halted && (sub->now.residuals.verdict == VERDICT_CONVERGED || (-slope > noise && !(is_delicate(sqp) && -slope <= DELICATE_GAIN * f)));
+    return accept(sqp, is_last && arc_ratio(arc) <= SURPRISING_RATIO);
 }
 
 /* Returns whether the point passes the test with the step's multipliers, which it then keeps. */
@@ -267,6 +286,18 @@ static int is_lost_in_noise(const Sqp *sqp, double slope) {
     return -slope <= sum / 2;
 }
 
+/* Along a weak direction, or towards zero, a fit may have far to go on a slope that passes the test.
+ */
+static int fit_promises_more(Sqp *sqp) {
+    const Subproblem *sub = sqp->sub;
+    const Trust *trust = &sqp->trust;
+    double tolerance = sub->options->tol_optimality;
+    if (!sub->nlp->has_gauss_newton || trust->has_failed || sub->options->stopping_test == STOPPING_ABSOLUTE || !sqp_propose(sqp))
+        return 0;
+    return trust->whole_gain > tolerance * sub->now.point.f && trust->gain > subproblem_noise(sub) &&
+           subproblem_step_size(sub, sqp->arc.step) > tolerance;
+}
+
 /* Tells the verdict, which could not find that out for itself. */
 static int is_lost_in_roughness(Sqp *sqp) {
     Subproblem *sub = sqp->sub;
@@ -304,7 +335,8 @@ static InnerOutcome take_steps(Sqp *sqp) {
         if (measure_iterate(sub, DERIVE_Z)) return INNER_HALTED;
         if (r->infeasibility > sub->goal.runaway) return INNER_UNSUITED;
         if (subproblem_ran_off(sub, sub->now.point.f)) return INNER_RAN_OFF;
-        if (r->verdict == VERDICT_CONVERGED || (k && r->error <= sub->goal.tolerance))
+        int has_converged = r->verdict == VERDICT_CONVERGED;
+        if (has_converged ? !fit_promises_more(sqp) : k && r->error <= sub->goal.tolerance)
             return INNER_CONVERGED;
         if (rows_are_degenerate(sub)) return INNER_UNSUITED;
         if (has_levelled_off(sqp) && (sub->kink = kink_find(sub)) >= 0) return INNER_KINKED;
@@ -312,7 +344,7 @@ static InnerOutcome take_steps(Sqp *sqp) {
         if (r->error < PROGRESS_RATIO * least) idle = 0;
         least = smaller(least, r->error);
         if (sqp->short_steps >= MAX_SHORT_STEPS || !sqp_propose(sqp)) return give_up(sqp);
-        if (passes_without_step(sqp)) return INNER_CONVERGED;
+        if (!has_converged && passes_without_step(sqp)) return INNER_CONVERGED;
         if (is_lost_in_roughness(sqp)) return INNER_STALLED;
         update_prices(sqp);
         double slope = merit_slope(sqp), noise = subproblem_noise(sub);
@@ -322,7 +354,7 @@ static InnerOutcome take_steps(Sqp *sqp) {
             return INNER_STALLED;
         idle += -slope <= noise;
         if (idle > MAX_IDLE_STEPS || slope > noise || is_lost_in_noise(sqp, slope) ||
-            !search(sqp, smaller(slope, 0), noise))
+            !(sub->nlp->has_gauss_newton ? search_in_fit : search)(sqp, smaller(slope, 0), noise))
             return give_up(sqp);
     }
 }

@@ -3,6 +3,7 @@
  * one. In the metric, a step of length 1 moves a variable by at most its size, and changes the
  * residuals by at most a few times what they were at the start. Longer ones end on plateaus. */
 #include "inner/sqp/sqp.h"
+#include "nlp/weak.h"
 
 static const double FIRST_RADIUS = 0.5, RESIDUAL_REACH = 3;
 /* A step is long enough from the first share of the radius, and too long from the second. */
@@ -33,13 +34,43 @@ static double length_of(const Sqp *sqp, const double *d) {
 static void choose_metric(Sqp *sqp) {
     const Nlp *nlp = sqp->sub->nlp;
     const Squares *squares = &nlp->derivatives.squares;
-    if (sqp->trust.radius == 0) sqp->trust = (Trust){.radius = FIRST_RADIUS};
+    if (sqp->trust.radius == 0) sqp->trust.radius = FIRST_RADIUS;
     sqp->trust.residuals = larger(squares->norm, sqp->trust.residuals);
     for (int j = 0; j < nlp->problem->n; j++) {
         double size = lengths_size(&nlp->lengths, j, sqp->sub->now.point.x[j]);
         double effect = squares->norms[j] / (RESIDUAL_REACH * sqp->trust.residuals);
         model_of(sqp)->metric[j] = larger(effect < HUGE_VAL ? effect : 0, size > 0 ? 1 / size : 1);
     }
+}
+
+static int solve_again(void *context, const double *force, double *out) {
+    Sqp *sqp = context;
+    return kkt_solve(sqp->sub->newton.kkt, force, out) == FACTOR_OK;
+}
+
+/* Forward differences know nothing of weak directions, and rows are left to the verdict. A refined
+ * step goes no further than the first bound. */
+static void refine(Sqp *sqp) {
+    const Subproblem *sub = sqp->sub;
+    const Nlp *nlp = sub->nlp;
+    GaussNewton *model = model_of(sqp);
+    Quadratic *q = sqp->step.quadratic;
+    double *force = sqp->work, *d = sqp->arc.proposed, share = 1;
+    const double *norms = nlp->derivatives.squares.norms, *x = sub->now.point.x;
+    for (int j = 0; j < nlp->problem->n; j++) q->hd[j] -= GAUSS_NEWTON_FLOOR * norms[j] * norms[j] * q->d[j];
+    if (nlp->m || model->uses_second || !q->factored || q->regularization.delta > 0 ||
+        kkt_is_iterative(sub->newton.kkt))
+        return;
+    for (int j = 0; j < nlp->n; j++) force[j] = -nlp->derivatives.gradient[j];
+    vector_copy(nlp->n, q->d, d);
+    double gain = weak_refine(model, (Factored){solve_again, sqp}, force, d);
+    if (gain > 0 && nlp->differences.needed && !nlp->differences.sharp) return;
+    for (int j = 0; j < nlp->n; j++) {
+        double move = d[j] - q->d[j], limit = (move > 0 ? nlp->upper[j] : nlp->lower[j]) - x[j];
+        if (move != 0) share = smaller(larger((limit - q->d[j]) / move, 0), share);
+    }
+    for (int j = 0; j < nlp->n; j++) q->d[j] += share * (d[j] - q->d[j]);
+    if (gain > 0) weak_multiply(model, q->d, q->hd);
 }
 
 /* Returns the length of the step, or NaN. */
@@ -51,6 +82,7 @@ static double solve_damped(Sqp *sqp, double damping) {
     if (!sqp_solve_model(sqp)) return NAN;
     if (q->regularization.delta > 0 && gauss_newton_play_safe(model_of(sqp)))
         return solve_damped(sqp, damping);
+    refine(sqp);
     return length_of(sqp, q->d);
 }
 
@@ -151,11 +183,9 @@ void trust_search(Sqp *sqp) {
     }
     arc_begin(arc);
     arc_try_model(arc);
-    if (arc_ratio(arc) < POOR && arc->value < HUGE_VAL)
-        roughness_note_failure(&trust->roughness,
-                               gauss_newton_bend(model_of(sqp), now->x, sqp->sub->trial.x), length,
-                               trust->residuals, arc->value - arc->base + arc->predicted);
     int is_exact = fabs(arc_ratio(arc) - 1) < 1 - EXACT && !trust->has_failed;
+    if (arc_ratio(arc) < POOR && arc->value < HUGE_VAL)
+        roughness_examine(&trust->roughness, sqp->sub, trust->residuals * length * length, arc->value - arc->base + arc->predicted, arc->proposed);
     for (int k = 0; k < MAX_CORRECTIONS && arc->value < HUGE_VAL && arc_ratio(arc) < GOOD &&
                     arc->predicted > sqp->sub->options->tol_optimality * fabs(arc->base);
          k++)

@@ -87,7 +87,7 @@ def read_most_points(max_nfev: object) -> int:
 
 
 def check_method(method: object, tr_solver: object, beyond_lm: dict[str, bool]) -> None:
-    """These choose among SciPy's algorithms. What they would rule out there is an error here too."""
+    """These choose among SciPy's algorithms. What they rule out there is an error here too."""
     if not isinstance(method, str) or method not in _METHODS:
         raise ValueError(f"method must be one of {_METHODS}, not {method!r:.60}")
     if tr_solver not in (None, "exact", "lsmr"):

@@ -223,8 +223,7 @@ def fit_result(run: Result, names: Sequence[str] | None, box: Limits, is_sparse:
     result.update(x=x, cost=run["fun"], grad=run["jac"], cal_status=run["status"])
     result.update(active_mask=np.where(x <= box.lb, -1, (x >= box.ub).astype(int)))
     result.update(nfev=squares.get("points", 0))
-    result.update({name: value for name, value in dict.items(run) if name not in result.keys()})
-    del result["jac"]
+    result.update({name: value for name, value in dict.items(run) if name not in ("jac", *result)})
     is_sparse |= squares.get("is_sparse", False)
     scaling = squares.get("bends")
     if scaling is not None:
