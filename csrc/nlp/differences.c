@@ -9,6 +9,9 @@
 static const double REFIT_DISTANCE = 0.05, REFIT_STEPS = 1e4;
 /* Steps are fitted to this many times the common noise, which varies from point to point. */
 static const double COMMON_MARGIN = 3;
+/* Residuals are often linear in a parameter, and then the longer step shows the weaker direction.
+ */
+static const double RESIDUAL_STEP = 1e-2;
 /* A function that wants to know its points ahead is told those of this many groups at a time. */
 enum { FORESEEN_GROUPS = 512 };
 
@@ -296,7 +299,8 @@ static double first_share(const Differences *differences, int b, const double *g
                                           differences->noise->table[i], variation),
                        share);
     }
-    return larger(share, CENTRAL_STEP);
+    return larger(share, !b && problem->residual_count && !differences->is_noisy ? RESIDUAL_STEP
+                                                                                 : CENTRAL_STEP);
 }
 
 static double common_noise(const Differences *differences) {

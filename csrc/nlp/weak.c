@@ -1,8 +1,9 @@
 #include "nlp/weak.h"
 
-/* No column is known to better than the root of this share: if it is given, or from differences. */
-static const double EXACT_FLOOR = 1e-24, DIFFERENCED_FLOOR = 1e-21;
-/* A direction is weak if the diagonal that keeps the matrix definite takes this share off a step. */
+/* No column is known to better than the root of this share. */
+static const double LEAST_FLOOR = 1e-24;
+/* A direction is weak if the diagonal that keeps the matrix definite takes this share off a step.
+ */
 static const double WEAK_SHARE = 1e-3;
 /* The steps end when one adds less than this share of the objective. */
 static const double SLIGHT_GAIN = 1e-14;
@@ -31,7 +32,6 @@ static double effect_of(const GaussNewton *g, const double *v) {
 double weak_refine(GaussNewton *g, Factored factored, const double *force, double *d) {
     int n = g->nlp->problem->n;
     double *left = g->change, *z = g->part, *way = g->step, *product = g->product;
-    double floor = g->nlp->problem->blocks->function.jacobian ? EXACT_FLOOR : DIFFERENCED_FLOOR;
     double norm = g->nlp->derivatives.squares.norm, gain = 0, before = 0;
     vector_fill(n, 0, left);
     add_diagonal(g, GAUSS_NEWTON_FLOOR, d, left);
@@ -41,13 +41,13 @@ double weak_refine(GaussNewton *g, Factored factored, const double *force, doubl
         return 0;
     }
     weak_multiply(g, d, product);
-    add_diagonal(g, floor, d, product);
+    add_diagonal(g, LEAST_FLOOR, d, product);
     for (int j = 0; j < n; j++) left[j] = force[j] - product[j];
     for (int k = 0; k < MAX_STEPS && factored.solve(factored.context, left, z); k++) {
         double size = vector_dot(n, left, z);
         for (int j = 0; j < n; j++) way[j] = k ? z[j] + size / before * way[j] : z[j];
         weak_multiply(g, way, product);
-        add_diagonal(g, floor, way, product);
+        add_diagonal(g, LEAST_FLOOR, way, product);
         double slope = vector_dot(n, left, way), alpha = slope / vector_dot(n, way, product);
         if (!(alpha * slope > 0 && alpha * slope < HUGE_VAL)) break;
         vector_add(n, alpha, way, d);

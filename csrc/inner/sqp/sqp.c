@@ -18,7 +18,8 @@ static const double DELICATE_GAIN = 1e-6;
 /* A last step follows one that has left this share of the error. Its slope is at most the second
  * multiple of the tolerance, and what it leaves at that rate, the third. */
 static const double FAST_RATE = 0.25, LAST_SLOPE = 3e3, LAST_ERROR = 30;
-/* That of a fit moves no variable by more than the first multiple of the tolerance, and gains no more than the second of what its model has said. */
+/* That of a fit moves no variable by more than the first multiple of the tolerance, and gains no
+ * more than the second of what its model has said. */
 static const double LAST_FIT_STEP = 3e3, SURPRISING_RATIO = 2;
 /* The method gives up after so many steps in a row that are soft or cut below SHORT_STEP,
  * and at scaled multipliers that show the rows to be degenerate. */
@@ -183,7 +184,8 @@ static Eval move(Sqp *sqp) {
 /* A tiny step that fails has met the errors of the differences, and better ones are due. */
 static int is_delicate(const Sqp *sqp) {
     const Differences *differences = &sqp->sub->nlp->differences;
-    return differences->needed && !differences->sharp && subproblem_step_size(sqp->sub, sqp->arc.step) <= TINY_STEP;
+    return differences->needed && !differences->sharp &&
+           subproblem_step_size(sqp->sub, sqp->arc.step) <= TINY_STEP;
 }
 
 static void aim_search(Sqp *sqp, double slope, double noise) {
@@ -223,7 +225,8 @@ static int search(Sqp *sqp, double slope, double noise) {
     if (is_delicate(sqp) && !sub->nlp->m) arc->slack = 0;
     arc_search(arc, CORRECTION_STEPS);
     if (is_last && arc->alpha == 1 && arc_is_sufficient(arc))
-        elements_carry_rows(&sub->newton.curvature.elements, arc->step, arc->multipliers, sqp->work);
+        elements_carry_rows(&sub->newton.curvature.elements, arc->step, arc->multipliers,
+                            sqp->work);
     return accept(sqp, is_last);
 }
 
@@ -234,11 +237,14 @@ static int search_in_fit(Sqp *sqp, double slope, double noise) {
     double f = fabs(sub->now.point.f);
     int is_last = is_last_step_of_fit(sqp, -slope, noise);
     if (is_last) vector_copy(sub->nlp->n, arc->quadratic->hd, sqp->work);
-    aim_search(sqp, slope, is_last || -slope <= noise || sub->nlp->noise.is_beyond_rounding ? noise : 0);
+    aim_search(sqp, slope,
+               is_last || -slope <= noise || sub->nlp->noise.is_beyond_rounding ? noise : 0);
     arc->slack = is_last * sub->options->tol_optimality * f;
     trust_search(sqp);
     if (sqp->trust.has_failed)
-        return !sub->watch->halted && (sub->now.residuals.verdict == VERDICT_CONVERGED || (-slope > noise && !(is_delicate(sqp) && -slope <= DELICATE_GAIN * f)));
+        return !sub->watch->halted &&
+               (sub->now.residuals.verdict == VERDICT_CONVERGED ||
+                (-slope > noise && !(is_delicate(sqp) && -slope <= DELICATE_GAIN * f)));
     return accept(sqp, is_last && arc_ratio(arc) <= SURPRISING_RATIO);
 }
 
@@ -286,15 +292,18 @@ static int is_lost_in_noise(const Sqp *sqp, double slope) {
     return -slope <= sum / 2;
 }
 
-/* Along a weak direction, or towards zero, a fit may have far to go on a slope that passes the test.
+/* Along a weak direction, or towards zero, a fit may have far to go on a slope that passes the
+ * test.
  */
 static int fit_promises_more(Sqp *sqp) {
     const Subproblem *sub = sqp->sub;
     const Trust *trust = &sqp->trust;
     double tolerance = sub->options->tol_optimality;
-    if (!sub->nlp->has_gauss_newton || trust->has_failed || sub->options->stopping_test == STOPPING_ABSOLUTE || !sqp_propose(sqp))
+    if (!sub->nlp->has_gauss_newton || trust->has_failed ||
+        sub->options->stopping_test == STOPPING_ABSOLUTE || !sqp_propose(sqp))
         return 0;
-    return trust->whole_gain > tolerance * sub->now.point.f && trust->gain > subproblem_noise(sub) &&
+    return trust->whole_gain > tolerance * sub->now.point.f &&
+           trust->gain > subproblem_noise(sub) &&
            subproblem_step_size(sub, sqp->arc.step) > tolerance;
 }
 
@@ -345,7 +354,8 @@ static InnerOutcome take_steps(Sqp *sqp) {
         least = smaller(least, r->error);
         if (sqp->short_steps >= MAX_SHORT_STEPS || !sqp_propose(sqp)) return give_up(sqp);
         if (!has_converged && passes_without_step(sqp)) return INNER_CONVERGED;
-        if (is_lost_in_roughness(sqp)) return INNER_STALLED;
+        if (!has_converged && (is_lost_in_roughness(sqp) || sqp->trust.needs_sharper))
+            return INNER_STALLED;
         update_prices(sqp);
         double slope = merit_slope(sqp), noise = subproblem_noise(sub);
         if (-slope <= noise && subproblem_is_settled(sub) &&

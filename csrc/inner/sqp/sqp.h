@@ -36,7 +36,8 @@ typedef struct {
     double gain, surplus; /* what the model promises of it; see gauss_newton_surplus */
     double whole_gain;    /* what it promises without damping */
     Roughness roughness;
-    int has_failed; /* the last search, so that a shorter one is due */
+    int needs_sharper; /* differences, for most of what is left to gain */
+    int has_failed;    /* the last search, so that a shorter one is due */
 } Trust;
 
 typedef struct {

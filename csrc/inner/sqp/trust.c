@@ -16,6 +16,8 @@ static const double FAILED_RADIUS = 0.25, POOR_RADIUS = 0.5, GOOD_RADIUS = 2, EX
 static const double LARGEST_CORRECTION = 0.5;
 /* A robust loss may gain this share less than its model. */
 static const double SHORTFALL = 0.1;
+/* Weak directions come next when the others have less than this share of the objective to gain. */
+static const double NEARLY_DONE = 1e-2;
 /* Without a hint, the damping changes by this factor in a trial. */
 static const double DAMPING_GROWTH = 1e3;
 enum { MAX_DAMPINGS = 12, MAX_CORRECTIONS = 2, CORRECTION_STEPS = 50 };
@@ -57,14 +59,20 @@ static void refine(Sqp *sqp) {
     Quadratic *q = sqp->step.quadratic;
     double *force = sqp->work, *d = sqp->arc.proposed, share = 1;
     const double *norms = nlp->derivatives.squares.norms, *x = sub->now.point.x;
-    for (int j = 0; j < nlp->problem->n; j++) q->hd[j] -= GAUSS_NEWTON_FLOOR * norms[j] * norms[j] * q->d[j];
+    for (int j = 0; j < nlp->problem->n; j++)
+        q->hd[j] -= GAUSS_NEWTON_FLOOR * norms[j] * norms[j] * q->d[j];
     if (nlp->m || model->uses_second || !q->factored || q->regularization.delta > 0 ||
         kkt_is_iterative(sub->newton.kkt))
         return;
     for (int j = 0; j < nlp->n; j++) force[j] = -nlp->derivatives.gradient[j];
     vector_copy(nlp->n, q->d, d);
     double gain = weak_refine(model, (Factored){solve_again, sqp}, force, d);
-    if (gain > 0 && nlp->differences.needed && !nlp->differences.sharp) return;
+    if (gain > 0 && nlp->differences.needed && !nlp->differences.sharp) {
+        double rest = vector_dot(nlp->n, force, q->d);
+        sqp->trust.needs_sharper |=
+            !trust_is_damped(sqp) && rest < smaller(gain, NEARLY_DONE * sub->now.point.f);
+        return;
+    }
     for (int j = 0; j < nlp->n; j++) {
         double move = d[j] - q->d[j], limit = (move > 0 ? nlp->upper[j] : nlp->lower[j]) - x[j];
         if (move != 0) share = smaller(larger((limit - q->d[j]) / move, 0), share);
@@ -132,6 +140,7 @@ static double model_gain(const Sqp *sqp, double length) {
 int trust_propose(Sqp *sqp) {
     Trust *trust = &sqp->trust;
     choose_metric(sqp);
+    trust->needs_sharper = 0;
     do {
         double length = solve_damped(sqp, 0);
         trust->whole_gain = model_gain(sqp, length);
@@ -185,7 +194,8 @@ void trust_search(Sqp *sqp) {
     arc_try_model(arc);
     int is_exact = fabs(arc_ratio(arc) - 1) < 1 - EXACT && !trust->has_failed;
     if (arc_ratio(arc) < POOR && arc->value < HUGE_VAL)
-        roughness_examine(&trust->roughness, sqp->sub, trust->residuals * length * length, arc->value - arc->base + arc->predicted, arc->proposed);
+        roughness_examine(&trust->roughness, sqp->sub, trust->residuals * length * length,
+                          arc->value - arc->base + arc->predicted, arc->proposed);
     for (int k = 0; k < MAX_CORRECTIONS && arc->value < HUGE_VAL && arc_ratio(arc) < GOOD &&
                     arc->predicted > sqp->sub->options->tol_optimality * fabs(arc->base);
          k++)

@@ -11,7 +11,7 @@ from cal._types import Array, Matrix, Vector
 
 # With columns of length 1, a singular value is lost below these: in an exact Jacobian, and in one
 # from central differences. Forward ones serve only while all are above the third.
-_EXACT, _CENTRAL, _FORWARD = 1e-13, 3e-9, 1e-3
+_EXACT, _CENTRAL, _FORWARD = 1e-13, 1e-9, 1e-3
 # A parameter is undetermined if it has this share of a direction that is.
 _PART = 1e-3
 # A row of length 1 that adds less than this to the others repeats them.
