@@ -182,6 +182,8 @@ static Eval residual_derivatives(Nlp *nlp, const double *x, uint64_t key, Deriva
     if (!is_usable(nlp->problem, sparse_count(a), a->index, a->value))
         return gate_blame(&nlp->gate, 0, "derivative");
     squares_conclude(squares, x, out->gradient);
+    if (!is_probe && nlp->noise.level[0] > 0)
+        noise_sum_residuals(&nlp->noise, squares->values, squares->weights);
     if (!is_probe && nlp->differences.teams.of_block[0])
         differences_learn_squares(&nlp->differences, x, squares);
     return EVAL_OK;

@@ -197,18 +197,22 @@ static void share_level(Noise *noise, int block, double share) {
     }
 }
 
-/* What the noise of the residuals, which are at the head of the table, does to the objective. */
-static Eval sum_levels(Noise *noise) {
-    const Loss *loss = &noise->gate->loss;
-    const double *r = noise->table, *level = noise_of_outputs(noise, 0);
-    double *weights = noise->table + loss->count, f, first = 0, second = 0;
-    Eval code = loss_evaluate(loss, r, &f, weights, NULL);
-    for (int i = 0; !code && i < loss->count; i++) {
-        first = hypot(weights[i] * r[i] * level[i], first);
+void noise_sum_residuals(Noise *noise, const double *r, const double *weights) {
+    const double *level = noise_of_outputs(noise, 0);
+    double first = 0, second = 0;
+    for (int i = 0; i < noise->gate->problem->residual_count; i++) {
+        first += pow(weights[i] * r[i] * level[i], 2);
         second += fabs(weights[i]) * level[i] * level[i] / 2;
     }
-    noise->size[0] = code ? 0 : fabs(f);
-    noise->level[0] = larger(first + second, DBL_EPSILON / 2 * noise->size[0]);
+    noise->level[0] = first + second < HUGE_VAL ? sqrt(first) + second : 0;
+}
+
+/* The residuals are at the head of the table. */
+static Eval sum_levels(Noise *noise) {
+    const Loss *loss = &noise->gate->loss;
+    double *weights = noise->table + loss->count;
+    Eval code = loss_evaluate(loss, noise->table, noise->size, weights, NULL);
+    if (!code) noise_sum_residuals(noise, noise->table, weights);
     return code;
 }
 

@@ -26,6 +26,9 @@ void noise_create(Noise *noise, Pool *pool, Gate *gate, const Lengths *lengths);
 void noise_forget(Noise *noise);
 /* Sets the levels of one block at x, and leaves its values there at the head of `table`. */
 Eval noise_measure(Noise *noise, int block, const double *x);
+/* Sets the objective's level from those of its residuals, where they are r and have these weights.
+ */
+void noise_sum_residuals(Noise *noise, const double *r, const double *weights);
 
 /* Sets how much each row departs from its tangent if the variables change by their own values. That
  * is a degenerate row's scale, which its vanishing slopes do not show. c holds the rows at x. */

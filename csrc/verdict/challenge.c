@@ -210,7 +210,8 @@ static double include_weak_directions(Challenge *c, double slope) {
     if (!is_fit(c) || !c->face.is_factored || c->face.delta >= FACE_PROJECTION || !(slope < 0) ||
         sub->nlp->n > sub->nlp->problem->n)
         return slope;
-    c->weak_gain = weak_refine(&sub->newton.curvature.gauss_newton, (Factored){solve_on_face, &c->face}, c->force, c->direction);
+    c->weak_gain = weak_refine(&sub->newton.curvature.gauss_newton,
+                               (Factored){solve_on_face, &c->face}, c->force, c->direction);
     return -vector_dot(sub->nlp->n, c->force, c->direction);
 }
 
@@ -440,7 +441,9 @@ static int measure_hessian(Challenge *c) {
 
 static int needs_sharper_differences(const Challenge *c) {
     const Differences *differences = &c->sub->nlp->differences;
-    if (is_fit(c)) return differences->teams.of_block[0] && !differences->sharp && c->weak_gain > c->probe.least_gain;
+    if (is_fit(c))
+        return differences->teams.of_block[0] && !differences->sharp &&
+               c->weak_gain > c->probe.least_gain;
     return !c->has_hessian && precision_hides_variable(c->sub, c->face.held, c->stiffness);
 }
 

@@ -18,7 +18,7 @@ typedef struct {
     Pool pool; /* taken at the first use */
     Face face;
     Probe probe;
-    double weak_gain; /* of a fit; see weak_refine */
+    double weak_gain;   /* of a fit; see weak_refine */
     int has_hessian;    /* the true one, at the point */
     double scale;       /* of the objective at the point; set only below VERDICT_CONVERGED */
     Derivatives nearby; /* for products with a Hessian that is not at hand */

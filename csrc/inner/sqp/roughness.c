@@ -6,6 +6,8 @@ static const double ROUGH_BENDING = 10, SPREAD = 1.5;
 /* Over this share of the step a parabola bends 16 times less. A wrinkle loses less than the second
  * factor, and a jump more than the third. */
 static const double SHORTER = 0.25, WRINKLE = 8, JUMP = 200;
+/* Slopes are right to this share. */
+static const double SLOPE_ERROR = 1e-3;
 /* A miss above the first share of the objective is no roughness, and one is forgotten when that has
  * fallen to the second share. */
 static const double LARGEST_MISS = 0.5, FORGOTTEN = 0.8;
@@ -13,14 +15,34 @@ static const double LARGEST_MISS = 0.5, FORGOTTEN = 0.8;
  * second share, and below so many times the roughness. */
 static const double LEVELLED = 3e-3, LARGEST_SHARE = 0.05, COVERED = 10;
 
-void roughness_examine(Roughness *roughness, Subproblem *sub, double usual, double miss, double *work) {
+/* A wrong Jacobian looks rough too. So it has to come from forward differences, and to hold over
+ * another step of their length. */
+static int slopes_are_right(Subproblem *sub, double *work) {
+    const Nlp *nlp = sub->nlp;
+    const double *x = sub->now.point.x;
+    double change = 0;
+    vector_copy(nlp->n, x, work);
+    for (int j = 0; j < nlp->problem->n; j++) {
+        double move = differences_forward_step(&nlp->differences, j, x[j]) * random_at(15, j);
+        work[j] = clamp(x[j] + move, nlp->lower[j], nlp->upper[j]);
+        change = hypot(nlp->derivatives.squares.norms[j] * (work[j] - x[j]), change);
+    }
+    return gauss_newton_bend(&sub->newton.curvature.gauss_newton, x, work).size <=
+           SLOPE_ERROR * change;
+}
+
+void roughness_examine(Roughness *roughness, Subproblem *sub, double usual, double miss,
+                       double *work) {
     GaussNewton *model = &sub->newton.curvature.gauss_newton;
     const double *x = sub->now.point.x;
+    if (!sub->nlp->differences.teams.of_block[0] || sub->nlp->differences.sharp) return;
     Bend bend = gauss_newton_bend(model, x, sub->trial.x);
-    if (!(bend.size > ROUGH_BENDING * usual && bend.spread > SPREAD && miss > roughness->level && miss < LARGEST_MISS * sub->now.point.f)) return;
+    if (!(bend.size > ROUGH_BENDING * usual && bend.spread > SPREAD && miss > roughness->level &&
+          miss < LARGEST_MISS * sub->now.point.f))
+        return;
     for (int j = 0; j < sub->nlp->n; j++) work[j] = x[j] + SHORTER * (sub->trial.x[j] - x[j]);
     double fall = bend.size / gauss_newton_bend(model, x, work).size;
-    if (fall < WRINKLE || fall > JUMP) {
+    if ((fall < WRINKLE || fall > JUMP) && slopes_are_right(sub, work)) {
         roughness->level = miss;
         roughness->f = sub->now.point.f;
     }
