@@ -263,10 +263,11 @@ Eval gate_announce(Gate *gate, int index, const double *x) {
 
 void gate_revisit(Gate *gate, const double *x) {
     uint64_t key = vector_key(gate->problem->n, x);
+    int is_in_doubt = gate->watch->offers.calls_elsewhere && gate->evaluations > 1;
     for (int b = 0; b < gate->problem->block_count; b++) {
         const cal_function *function = &gate->problem->blocks[b].function;
         Port *port = gate->ports + b;
-        int is_there = port->called == key && !gate->watch->offers.calls_elsewhere;
+        int is_there = port->called == key && !is_in_doubt;
         if (function->linear || !port->called || is_there) continue;
         gate->evaluations += !b;
         gate->probes += !b && (!function->jacobian || gate->watch->offers.calls_per_gradient);

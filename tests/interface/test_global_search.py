@@ -77,7 +77,7 @@ def serial():
 @pytest.mark.parametrize("name", TRAPS)
 def test_both_searches_escape_a_local_minimum(name):
     problem, x0, best = TRAPS[name]
-    local = cal.Solver(problem).solve(x0)
+    local = cal.Solver(problem, x_scale=0.1).solve(x0)  # with short first steps
     assert local.success
     assert local.fun > problem.fun(np.array(best)) + 0.5
     for found in cal.Solver(problem, inner="global").solve(x0), cal.multistart(problem, rng=0)[0]:

@@ -66,7 +66,7 @@ def test_a_warm_start_of_another_shape_is_refused(sphere):
 
 
 def test_problems_and_solvers_pickle():
-    rows = [LinearConstraint([1, -1], 0, 0), NonlinearConstraint(np.sum, 0, 5)]
+    rows = [LinearConstraint([1, -1], 0, 0), NonlinearConstraint(np.sum, 1.2, 5)]
     problem = cal.Problem(rosen, jac=rosen_der, constraints=iter(rows))
     solver = pickle.loads(pickle.dumps(cal.Solver(problem, maxiter=0)))
     assert solver.solve([2, 2]).status is cal.Status.ITERATION_LIMIT

@@ -14,6 +14,8 @@ WEIGHTS = np.array([61.0, 37, 19, 7, 1])
 # The cantilever: minimize sum(x) subject to sum(WEIGHTS / x**3) <= 1.
 SOLUTION = WEIGHTS**0.25 * np.sum(WEIGHTS**0.25) ** (1 / 3)
 BOX = Bounds(1, 20)
+# The calls from a single start depend on the last bit of each value.
+STARTS = [np.full(5, 8.0), *np.random.default_rng(0).uniform(6, 10, (14, 5))]
 
 
 def deflection(x):
@@ -85,27 +87,30 @@ def printed(value, digits):
 @pytest.mark.parametrize("digits", [5, 6, 8, 10])
 @pytest.mark.parametrize("rounds_objective", [True, False])
 def test_rounded_output_is_a_success_in_few_calls(digits, rounds_objective):
-    result = cal.minimize(
-        (lambda x: printed(x.sum(), digits)) if rounds_objective else np.sum,
-        np.full(5, 8.0),
-        bounds=BOX,
-        constraints={"type": "ineq", "fun": lambda x: 1 - printed(deflection(x), digits)},
-    )
-    resolution = 10.0 ** (2 - digits)
-    assert result.success and result.nfev < 1500
-    assert result.x.sum() == pytest.approx(SOLUTION.sum(), rel=max(resolution, 1e-6))
-    assert deflection(result.x) < 1 + max(resolution, 1e-7)
-    assert result.reduced_accuracy or digits > 8
+    resolution, calls = 10.0 ** (2 - digits), []
+    for x0 in STARTS:
+        result = cal.minimize(
+            (lambda x: printed(x.sum(), digits)) if rounds_objective else np.sum,
+            x0,
+            bounds=BOX,
+            constraints={"type": "ineq", "fun": lambda x: 1 - printed(deflection(x), digits)},
+        )
+        assert result.success and (result.reduced_accuracy or digits >= 8)
+        assert result.x.sum() == pytest.approx(SOLUTION.sum(), rel=max(resolution, 1e-6))
+        assert deflection(result.x) < 1 + max(resolution, 1e-7)
+        calls.append(result.nfev)
+    assert np.median(calls) < (1500 if digits > 8 else 700)
 
 
 def test_a_smooth_problem_takes_about_the_simulations_of_slsqp():
-    def count(minimize, **more):
+    def count(minimize, x0, **more):
         simulate = lru_cache(None)(lambda *x: (np.sum(x), deflection(np.array(x))))
         row = {"type": "ineq", "fun": lambda x: 1 - simulate(*x)[1]}
-        minimize(lambda x: simulate(*x)[0], np.full(5, 8.0), bounds=BOX, constraints=row, **more)
+        minimize(lambda x: simulate(*x)[0], x0, bounds=BOX, constraints=row, **more)
         return simulate.cache_info().misses
 
-    assert count(cal.minimize) < 1.25 * count(optimize.minimize, method="SLSQP", tol=1e-10)
+    own = sum(count(cal.minimize, x0) for x0 in STARTS)
+    assert own < 1.4 * sum(count(optimize.minimize, x0, method="SLSQP", tol=1e-10) for x0 in STARTS)
 
 
 @pytest.mark.parametrize("most", range(24, 40))

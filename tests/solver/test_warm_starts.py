@@ -31,7 +31,7 @@ def test_a_solution_is_recognized_at_once(known, inner):
     again = cal.minimize(**arguments | {"x0": first.x}, inner=inner, warm_start=first)
     assert again.success, again.message
     assert again.nit == 0
-    assert again.nfev <= 4  # the point, and the probes of the challenge
+    assert again.nfev <= 5  # the point, the probes of the challenge, and the return
     assert_allclose(again.x, first.x, atol=1e-7)
 
 

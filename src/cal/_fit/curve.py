@@ -75,7 +75,7 @@ def _numbers(values: Any, name: str) -> Array:
         raise ValueError(f"{name} must be real: fit the real and imaginary parts side by side")
     try:
         if isinstance(values, np.ma.MaskedArray):
-            values = values.astype(float).filled(np.nan)
+            values = np.ma.filled(values.astype(float), np.nan)
         return np.array(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be an array of numbers: {error}") from error
@@ -138,13 +138,9 @@ def residuals_of(f: UserFunction, p: Vector, x: Any, y: Array, weights: Array | 
             "ydata have the same length?"
         )
     residuals = (values - y).reshape(-1)
-    return (
-        residuals
-        if weights is None
-        else weights @ residuals
-        if weights.ndim == 2
-        else residuals * weights
-    )
+    if weights is None:
+        return residuals
+    return weights @ residuals if weights.ndim == 2 else residuals * weights
 
 
 def residuals_for(f: UserFunction, x: Any, y: Array, weights: Array | None, p: Vector) -> Any:
@@ -157,13 +153,10 @@ def jacobian_for(
     jacobian = jac(x, *p)
     if not sparse.issparse(jacobian):
         jacobian = np.asarray(jacobian)
-        jacobian = (
-            jacobian.T
-            if by_columns
-            else jacobian.reshape(-1, len(p))
-            if jacobian.ndim == 1
-            else jacobian
-        )
+        if by_columns:
+            jacobian = jacobian.T
+        if jacobian.ndim == 1:
+            jacobian = jacobian.reshape(-1, len(p))
     if weights is None:
         return jacobian
     if weights.ndim == 2:

@@ -11,7 +11,7 @@ from scipy import linalg
 from cal._fit import arguments, curve
 from cal._fit.display import Curve
 from cal._fit.least_squares import labels_of, least_squares
-from cal._fit.result import FitResult, Statistics
+from cal._fit.result import FitResult
 from cal._problem.bounds import Limits
 from cal._problem.problem import ConstraintsLike
 from cal._types import JacLike, UserFunction, Vector
@@ -157,7 +157,7 @@ def curve_fit(
         error = RuntimeError(f"Optimal parameters not found: {result.message}")
         vars(error)["result"] = result
         raise error
-    return _answer(result, statistics, full_output)
+    return _answer(result, full_output)
 
 
 def _parameter_names(f: UserFunction) -> list[str]:
@@ -167,9 +167,8 @@ def _parameter_names(f: UserFunction) -> list[str]:
         if not callable(f):
             raise TypeError(f"f must be a function, not {f!r:.60}") from None
         return []
-    return [p.name for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)][
-        1:
-    ]
+    names = [p.name for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+    return names[1:]
 
 
 def _start_within(box: Limits) -> Vector:
@@ -177,9 +176,8 @@ def _start_within(box: Limits) -> Vector:
     lower, upper = np.asarray(box.lb), np.asarray(box.ub)
     has_lower, has_upper = np.isfinite(lower), np.isfinite(upper)
     lower, upper = np.where(has_lower, lower, 0), np.where(has_upper, upper, 0)
-    return np.select(
-        [has_lower & has_upper, has_upper], [lower / 2 + upper / 2, upper - 1], lower + 1
-    )
+    beside = np.where(has_upper, upper - 1, lower + 1)
+    return np.where(has_lower & has_upper, lower / 2 + upper / 2, beside)
 
 
 def _translate(kwargs: dict[str, Any], is_plain: bool) -> None:
@@ -192,14 +190,14 @@ def _translate(kwargs: dict[str, Any], is_plain: bool) -> None:
         kwargs.pop(name, None)
 
 
-def _answer(result: FitResult, statistics: Statistics, full_output: bool) -> CurveFit:
+def _answer(result: FitResult, full_output: bool) -> CurveFit:
     covariance = result.covariance
     if np.isinf(covariance).any():
         covariance = np.full_like(covariance, np.inf)
     parts: tuple[object, ...] = result.x.copy(), covariance.copy()
     if full_output:
         information = {"nfev": int(result.attempts["nfev"].sum()), "fvec": result.fun}
-        if not statistics.is_sparse:
+        if isinstance(result.jac, np.ndarray):
             information |= _minpack_factors(result)
         parts += information, result.message, 1
     answer = CurveFit(parts)

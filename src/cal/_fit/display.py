@@ -1,6 +1,7 @@
 """A fit as text and as a picture."""
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import compress
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
@@ -69,7 +70,7 @@ def fit_report(fit: ResultFields, names: Sequence[str]) -> str:
     if covariance is not None:
         if pairs := list(_correlations(names, covariance)):
             parts.append(f"Correlations beyond {_STRONG}:\n{_table(pairs)}")
-        if dof and (lost := [names[j] for j in np.flatnonzero(np.isinf(np.diag(covariance)))]):
+        if dof and (lost := list(compress(names, np.isinf(np.diag(covariance))))):
             parts.append(f"T{undetermined(lost)[1:]}.")
     return "\n\n".join(parts)
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from cal._fit import display
-from cal._fit.uncertainty import Uncertainty, find_uncertainty
+from cal._fit.uncertainty import Uncertainty, dense, find_uncertainty
 from cal._problem.bounds import Limits
 from cal._problem.statement import Rows
 from cal._results.result import Result, Status
@@ -156,7 +157,7 @@ class Statistics:
         return covariance if name == "covariance" else np.sqrt(np.diag(covariance))
 
     def warn_if_unknown(self) -> None:
-        lost = [self.variable_names[j] for j in np.flatnonzero(self.uncertainty.undetermined)]
+        lost = list(compress(self.variable_names, self.uncertainty.undetermined))
         if lost or self.variance == np.inf:
             cause = (
                 display.undetermined(lost) if lost else "there are no more points than parameters"
@@ -217,13 +218,14 @@ class Statistics:
 def fit_result(run: Result, names: Sequence[str] | None, box: Limits, is_sparse: bool) -> FitResult:
     """`is_sparse` says that the user expects a sparse Jacobian."""
     x = run["x"]
-    squares = dict.pop(run, "squares", None) or {}
+    found: ResultFields = dict.copy(run)
+    squares = found.pop("squares", None) or {}
     result = FitResult(message=run["message"], success=run["success"])
     result.update(status=_STATUSES.get(run["status"], -1), fun=squares.get("values", np.empty(0)))
     result.update(x=x, cost=run["fun"], grad=run["jac"], cal_status=run["status"])
     result.update(active_mask=np.where(x <= box.lb, -1, (x >= box.ub).astype(int)))
     result.update(nfev=squares.get("points", 0))
-    result.update({name: value for name, value in dict.items(run) if name not in ("jac", *result)})
+    result.update({name: value for name, value in found.items() if name not in ("jac", *result)})
     is_sparse |= squares.get("is_sparse", False)
     scaling = squares.get("bends")
     if scaling is not None:
@@ -247,5 +249,4 @@ def _shaped(jacobian: Matrix, scaling: Vector | None, is_sparse: bool) -> Matrix
         return (
             jacobian if scaling is None else sparse.csr_matrix(jacobian.multiply(scaling[:, None]))
         )
-    dense = jacobian.toarray() if sparse.issparse(jacobian) else jacobian
-    return dense if scaling is None else dense * scaling[:, None]
+    return dense(jacobian) if scaling is None else dense(jacobian) * scaling[:, None]

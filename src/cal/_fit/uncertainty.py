@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg, sparse
+from scipy import linalg
 
 from cal._types import Array, Matrix, Vector
 
@@ -80,12 +80,15 @@ def _decompose(jacobian: Matrix, free: NDArray[np.bool_], rows: Array) -> tuple[
     return _Basis(face @ right.T, norms), values
 
 
+def dense(matrix: Matrix) -> Array:
+    return matrix if isinstance(matrix, np.ndarray) else np.asarray(matrix.toarray())
+
+
 def _triangle(jacobian: Matrix) -> Array:
     """The square R with R'R = J'J, which keeps the digits that J'J loses."""
     count, n = jacobian.shape
     triangle, step = np.zeros((n, n)), max(4 * n, _BLOCK // n)
     for first in range(0, count, step):
-        block = jacobian[first : first + step]
-        block = block.toarray() if sparse.issparse(block) else block
-        triangle = np.linalg.qr(np.vstack([triangle, np.nan_to_num(block, nan=0.0)]), "r")
+        block = np.nan_to_num(dense(jacobian[first : first + step]), nan=0.0)
+        triangle = np.asarray(np.linalg.qr(np.vstack([triangle, block]), "r"))
     return triangle

@@ -149,7 +149,8 @@ class OptionTable:
 
     def _nearest(self, name: str) -> str:
         known = [*self._options, *_ALIASES, *_PYTHON_OPTIONS]
-        return difflib.get_close_matches(name.lower(), known, n=1, cutoff=0)[0]
+        nearest: str = difflib.get_close_matches(name.lower(), known, n=1, cutoff=0)[0]
+        return nearest
 
     def _warn_unknown(self, name: str) -> None:
         if name == "warm_start":
