@@ -38,6 +38,7 @@ nav:
   - cal: README.md
   - Starting:
       - docs/tutorial.md
+      - docs/fits.md
       - docs/simulations.md
       - docs/migrating.md
       - docs/troubleshooting.md

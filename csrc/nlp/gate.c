@@ -102,16 +102,25 @@ Eval gate_commit(Gate *gate, Assembly *assembly) {
     return gate->watch->halted ? EVAL_HALTED : EVAL_OK;
 }
 
+static int keeps_last_call(const Gate *gate) {
+    return gate->watch->offers.revisits && gate->evaluations;
+}
+
+/* Where some calls are for derivatives, the return to the answer counts among those. */
+static int return_is_probe(const Gate *gate) {
+    return !gate->problem->blocks->function.jacobian || gate->watch->offers.calls_per_gradient;
+}
+
 double gate_calls_left(const Gate *gate) {
-    int keeps_last = gate->watch->offers.revisits && gate->evaluations;
-    return gate->options->maxfev - (double)gate->evaluations - gate->spared - keeps_last;
+    return gate->options->maxfev - (double)gate->evaluations - gate->spared - keeps_last_call(gate);
 }
 
 /* Counts so many calls of the objective, or halts if they are too many. */
 static int may_spend(Gate *gate, double calls) {
     long most_points = gate->watch->offers.most_points;
-    int is_spent =
-        most_points && !gate->is_probing && gate->evaluations - gate->probes >= most_points;
+    long points =
+        gate->evaluations - gate->probes + (keeps_last_call(gate) && !return_is_probe(gate));
+    int is_spent = most_points && !gate->is_probing && points >= most_points;
     if (calls > 0 && (is_spent || calls > gate_calls_left(gate)))
         watch_halt(gate->watch, STATUS_EVALUATION_LIMIT);
     if (watch_glance(gate->watch)) return 0;
@@ -270,7 +279,7 @@ void gate_revisit(Gate *gate, const double *x) {
         int is_there = port->called == key && !is_in_doubt;
         if (function->linear || !port->called || is_there) continue;
         gate->evaluations += !b;
-        gate->probes += !b && (!function->jacobian || gate->watch->offers.calls_per_gradient);
+        gate->probes += !b && return_is_probe(gate);
         port->held.key = 0;
         port->called = key;
         int returned = function->value(x, values_of(gate, b), function->user);

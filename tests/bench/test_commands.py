@@ -141,3 +141,9 @@ def test_scipys_own_tests_reach_cal(bench):
 def test_sensitivity(bench):
     change, _, foretold = row(bench("sensitivity", 300, 5), "change", "of", "the", "objective")
     assert float(change.rstrip(",")) == pytest.approx(float(foretold), rel=1e-2)
+
+
+def test_fits_end_at_the_cost_of_scipy(bench):
+    lines = bench("fits", "500")
+    own, peer = (float(row(lines, solver, "500")[-1]) for solver in ("cal", "scipy"))
+    assert own == pytest.approx(peer, rel=1e-7)

@@ -42,7 +42,7 @@ fuzz: $(AMPLFUNC) $(GZIPPED_SAMPLE)
 		-o $(BUILD)/fuzz_nl
 	cd $(BUILD) && ./fuzz_nl -max_total_time=$(SECONDS) -max_len=4096 -timeout=10 $(abspath $(CORPUS))
 
-$(BUILD)/test_allocation $(BUILD)/test_nl: WRAP := -Wl,--wrap=calloc,--wrap=realloc,--wrap=free
+$(BUILD)/test_allocation $(BUILD)/test_fit $(BUILD)/test_nl: WRAP := -Wl,--wrap=calloc,--wrap=realloc,--wrap=free
 
 $(BUILD)/test_%: $(BUILD)/test_%.o $(BUILD)/discs.o $(OBJECTS)
 	@$(CXX) $(FLAGS) $(WRAP) $^ $(LAPACK) -lm -o $@

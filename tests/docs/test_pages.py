@@ -97,7 +97,8 @@ def test_the_reference_has_all_that_is_public():
 
 
 if __name__ == "__main__":
-    tutorial = {}
-    for block in examples(DOCS / "tutorial.md"):
-        exec(block, tutorial)
-    tutorial["figure"].savefig(DOCS / "tutorial.png", dpi=100)
+    for name in "tutorial", "fits":
+        names = {}
+        for block in examples(DOCS / f"{name}.md"):
+            exec(block, names)
+        names["figure"].savefig(DOCS / f"{name}.png", dpi=100)
