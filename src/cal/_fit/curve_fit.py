@@ -177,7 +177,7 @@ def _start_within(box: Limits) -> Vector:
     has_lower, has_upper = np.isfinite(lower), np.isfinite(upper)
     lower, upper = np.where(has_lower, lower, 0), np.where(has_upper, upper, 0)
     beside = np.where(has_upper, upper - 1, lower + 1)
-    return np.where(has_lower & has_upper, lower / 2 + upper / 2, beside)
+    return np.asarray(np.where(has_lower & has_upper, lower / 2 + upper / 2, beside))
 
 
 def _translate(kwargs: dict[str, Any], is_plain: bool) -> None:
