@@ -156,8 +156,9 @@ Next run_test(Outer *outer, Run *run) {
     int descends = note_progress(outer, run);
     Next next = run_test_solution(outer, run);
     if (next != NEXT_STEP) return next;
-    if (run->trend.outcome != INNER_CONVERGED && run->unchanged && outer->sub.options->adaptive &&
-        drift_is_under_way(&outer->judge.drift, &outer->sub))
+    int is_slow = outer->sub.nlp->has_gauss_newton && run->trend.outcome == INNER_EXHAUSTED;
+    if (run->trend.outcome != INNER_CONVERGED && (run->unchanged || is_slow) &&
+        outer->sub.options->adaptive && drift_is_under_way(&outer->judge.drift, &outer->sub))
         return run_end(run, REASON_FLAT);
     if (looks_infeasible(&outer->sub, run)) return run_end(run, REASON_ROWS_UNMET);
     if (has_levelled_off(outer, run) && (outer->sub.kink = kink_find(&outer->sub)) >= 0)

@@ -4,6 +4,8 @@
 static const double ROUNDED_ZERO = 8 * DBL_EPSILON;
 /* A box this many times wider than a variable's reach stands for no bounds. */
 static const double WIDEST_BOX = 1e12;
+/* A guess at a size is wrong if it would change the residuals by this many times their terms. */
+static const double OVERSIZED = 100;
 
 double lengths_given(const Nlp *nlp, int j) {
     const Problem *problem = nlp->problem;
@@ -26,6 +28,20 @@ void lengths_reset(Nlp *nlp, const double *x0) {
     vector_fill(nlp->n, HUGE_VAL, lengths->width);
     vector_fill(nlp->n - problem->n, 1, lengths->least + problem->n);
     vector_fill(nlp->n - problem->n, 1, lengths->usual + problem->n);
+}
+
+int lengths_learn_from_residuals(Nlp *nlp, const double *x) {
+    const Squares *squares = &nlp->derivatives.squares;
+    double *least = nlp->lengths.least;
+    int has_changed = 0;
+    for (int j = 0; squares->terms > 0 && j < nlp->problem->n; j++) {
+        if (least[j] <= fabs(x[j]) || lengths_given(nlp, j) > 0 ||
+            !(squares->norms[j] * least[j] > OVERSIZED * squares->terms))
+            continue;
+        least[j] = squares->terms / squares->norms[j];
+        has_changed = 1;
+    }
+    return has_changed;
 }
 
 void lengths_forget_start(Nlp *nlp) {

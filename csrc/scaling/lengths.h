@@ -12,5 +12,8 @@ void lengths_forget_start(Nlp *nlp);
 double lengths_given(const Nlp *nlp, int j);
 /* How far variable j could plausibly move from the value x: across its box, or by its reach. */
 double lengths_range(const Nlp *nlp, int j, double x);
+/* A parameter that starts at zero is no larger than what changes the residuals by all their terms.
+ * Needs the derivatives at the start x. Returns whether any size has shrunk. */
+int lengths_learn_from_residuals(Nlp *nlp, const double *x);
 
 #endif

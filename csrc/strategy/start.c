@@ -2,6 +2,7 @@
 
 #include "outer/report.h"
 #include "outer/update.h"
+#include "scaling/lengths.h"
 #include "scaling/units.h"
 #include "scaling/widths.h"
 #include "verdict/measure.h"
@@ -16,7 +17,7 @@ enum { RESCUE_DISTANCES = 4 };
 /* A start outside kept rows aims this share of the sizes inside them, and at each step less. A step
  * takes at most the third share of the way to a bound. */
 static const double FIRST_DEPTH = 1e-2, DEPTH_DECAY = 0.7, ENTERING_SHARE = 0.9;
-enum { MAX_ENTERING_STEPS = 60 };
+enum { MAX_ENTERING_STEPS = 60, MAX_SHRINKINGS = 5 };
 
 static void copy_unless_same(int n, const double *from, double *to) {
     if (from != to) vector_copy(n, from, to);
@@ -105,6 +106,24 @@ static Eval evaluate_start(Outer *outer) {
     return code == EVAL_UNDEFINED ? gate_blame(&nlp->gate, culprit, part) : code;
 }
 
+static Eval difference_again(Subproblem *sub) {
+    if (!sub->nlp->differences.needed) return EVAL_OK;
+    differences_reset(&sub->nlp->differences);
+    derivatives_forget(&sub->nlp->derivatives, sub->nlp);
+    return subproblem_restore_derivatives(sub);
+}
+
+/* Differences that were too long understate a slope, so a size may shrink again. One that never
+ * stops has met a jump. */
+static Eval learn_sizes(Subproblem *sub) {
+    for (int k = 1; lengths_learn_from_residuals(sub->nlp, sub->now.point.x); k++) {
+        if (k == MAX_SHRINKINGS) lengths_reset(sub->nlp, sub->now.point.x);
+        if (difference_again(sub)) return EVAL_HALTED;
+        if (k == MAX_SHRINKINGS) break;
+    }
+    return widths_measure(sub) ? difference_again(sub) : EVAL_OK;
+}
+
 Eval start_begin(Outer *outer, const Start *start) {
     Subproblem *sub = &outer->sub;
     Nlp *nlp = sub->nlp;
@@ -118,12 +137,7 @@ Eval start_begin(Outer *outer, const Start *start) {
     sub->priced_f = HUGE_VAL;
     if (outer->inner.solver == &search_solver) sub->order = USES_GRADIENTS;
     if (evaluate_start(outer)) return sub->watch->halted ? EVAL_HALTED : EVAL_UNDEFINED;
-    if (start->is_first && widths_measure(sub)) {
-        differences_reset(&nlp->differences);
-        derivatives_forget(&nlp->derivatives, nlp);
-        if (subproblem_restore_derivatives(sub)) return EVAL_HALTED;
-    }
-    if (start->is_first && precision_check_start(sub)) return EVAL_HALTED;
+    if (start->is_first && (learn_sizes(sub) || precision_check_start(sub))) return EVAL_HALTED;
     vector_copy(nlp->n, sub->now.point.x, outer->origin);
     sub->goal.origin_f = sub->now.point.f;
     outer->judge.undecided_key = 0;

@@ -40,13 +40,16 @@ static double stake_of(const Subproblem *sub) {
     return smaller(fabs(sub->now.point.f), sub->goal.origin_f - sub->now.point.f);
 }
 
-/* The run has gained next to nothing over the last part of a long way, and yet something. */
+/* The run has gained next to nothing over the last part of a long way, and yet something. The steps
+ * of a fit go nowhere without a gain, however slight. */
 static int has_slid(Drift *drift, const Subproblem *sub, double least_gain) {
     double distance = subproblem_distance(sub, sub->now.point.x);
     int stage = measure_stage(distance) - 2;
     if (stage < 1) return 0;
     double gain = sub->history.lowest_within[stage] - sub->now.point.f;
-    if (!(gain < SLIGHT_GAIN * stake_of(sub)) || gain <= least_gain) return 0;
+    if (!(gain < SLIGHT_GAIN * stake_of(sub)) ||
+        gain <= (sub->nlp->has_gauss_newton ? 0 : least_gain))
+        return 0;
     mark_farthest(drift, sub, distance);
     return 1;
 }
@@ -139,11 +142,12 @@ static int is_fenced(const Drift *drift, Subproblem *sub) {
 }
 
 /* A model that is linear over the whole way once more has no asymptote along it, however weakly the
- * data determine it. */
+ * data determine it. The variables go unevenly, since a ratio can be linear along a ray. */
 static int fit_is_linear(Subproblem *sub, double least_gain) {
     const Point *now = &sub->now.point;
     if (!sub->nlp->has_gauss_newton || !subproblem_has_curvature(sub)) return 0;
-    for (int j = 0; j < sub->nlp->n; j++) sub->trial.x[j] = now->x[j] + move_of(sub, j);
+    for (int j = 0; j < sub->nlp->n; j++)
+        sub->trial.x[j] = now->x[j] + move_of(sub, j) * (1 + random_at(16, j) / 2);
     if (subproblem_evaluate_trial(sub) || !(sub->trial.f - now->f > least_gain)) return 0;
     double bend = gauss_newton_bend(&sub->newton.curvature.gauss_newton, now->x, sub->trial.x).size;
     return bend <= LINEAR_SHARE * sqrt(sub->trial.f - now->f);

@@ -47,6 +47,15 @@ def test_columns_of_pandas(decay):
     fit = cal.curve_fit(decay.model, table.t, table.y, pandas.Series({"A": 1, "k": 2, "B": 0}))
     assert_allclose(fit[0], decay.by_scipy().x, rtol=1e-6)
     assert "\n  k " in fit.report()
+    for model, xdata in (
+        (lambda s, *p: decay.model(s.values, *p), table.t),
+        (
+            lambda d, *p: decay.model(d.t, *p),
+            table,
+        ),
+    ):
+        again = cal.curve_fit(model, xdata, table.y, decay.start, warm_start=fit)
+        assert_allclose(again[0], fit[0], rtol=1e-6)
 
 
 def test_gaps_are_omitted_and_the_data_stay_as_they_were(decay):

@@ -76,3 +76,30 @@ def test_the_band_of_a_line_is_the_textbook_one(decay):
     width = stats.t.ppf(0.975, 58) * np.sqrt(2 * fit.result.cost / 58 * leverage)
     assert_allclose(abs(edge - line(t, *fit[0])), width, rtol=1e-5)
     assert_allclose(below.lines[-1].get_ydata(), decay.y - line(decay.t, *fit[0]), atol=1e-12)
+
+
+def test_a_row_at_zero_counts_as_its_bound_does(decay):
+    decay.y -= 0.7
+    bound = cal.least_squares(decay.residuals, decay.start, bounds=(0, np.inf))
+    row = cal.least_squares(
+        decay.residuals, decay.start, constraints=LinearConstraint(np.eye(3), 0)
+    )
+    assert bound.dof == row.dof == 58
+    assert_allclose(row.stderr, bound.stderr, rtol=1e-4)
+
+
+def test_errors_that_are_read_after_the_data_have_changed():
+    x, sigma = np.linspace(0, 10, 50), [1.0]
+    fit = cal.least_squares(lambda p: (np.polyval(p, x) - np.sin(x)) / sigma[0], np.ones(7))
+    sigma[0] = 0.1
+    with pytest.warns(OptimizeWarning, match="fun has changed"):
+        assert fit.stderr.size == 7
+
+
+def test_a_picture_takes_any_sigma(decay):
+    pytest.importorskip("matplotlib").use("agg")
+    sigma = np.where(decay.t > 7, np.inf, -0.1)
+    fit = cal.curve_fit(decay.model, decay.t, decay.y, sigma=sigma)
+    kept = decay.t <= 7
+    assert_allclose(fit[0], cal.curve_fit(decay.model, decay.t[kept], decay.y[kept])[0], rtol=1e-6)
+    assert len(fit.plot().axes) == 2

@@ -153,7 +153,7 @@ def test_args_and_kwargs_reach_both_functions():
 @pytest.mark.parametrize("most", [3, 4, 5])
 def test_a_limit_returns_the_progress(decay, form, most):
     fit = cal.least_squares(decay.residuals, decay.start, max_nfev=most, **FORMS[form](decay))
-    assert not fit.success and fit.status == 0 and fit.nfev <= most
+    assert not fit.success and fit.status == 0 and fit.nfev <= most and "failed" in fit.report()
     assert fit.cost == pytest.approx(np.sum(decay.residuals(fit.x) ** 2) / 2)
     assert fit.cost < np.sum(decay.residuals(decay.start) ** 2) / 2
 
@@ -207,3 +207,47 @@ def test_a_warm_start_saves_steps(decay):
 def test_bad_input_is_named(decay, change, cause):
     with pytest.raises(ValueError, match=cause):
         cal.least_squares(**{"fun": decay.residuals, "x0": decay.start} | change)
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1e-6, 1e-7, 1e-9, 1e-12])
+def test_a_place_that_starts_at_zero_may_be_in_any_unit(unit):
+    x = np.linspace(-5, 5, 100) * unit
+
+    def peak(p):
+        return p[0] * np.exp(-(((x - p[1]) / p[2]) ** 2)) + p[3]
+
+    y = peak([3, 0.3 * unit, 0.7 * unit, 1])
+    fit = cal.least_squares(lambda p: peak(p) - y, [2, 0, unit, 0])
+    assert fit.success
+    assert_allclose(fit.x / [1, unit, unit, 1], [3, 0.3, 0.7, 1], rtol=1e-6)
+
+
+@pytest.mark.parametrize("unit", [1e-13, 1e-19, 1e-30])
+@pytest.mark.parametrize("is_given", [False, True])
+def test_tiny_data_are_fitted_from_zero(unit, is_given):
+    powers = np.vander(np.arange(9.0), 2)
+    jac = (lambda p: powers) if is_given else "2-point"
+    fit = cal.least_squares(lambda p: powers @ (p - np.array([3, 2]) * unit), [0, 0], jac)
+    assert fit.success
+    assert_allclose(fit.x / unit, [3, 2], rtol=1e-6)
+
+
+def test_a_peak_that_runs_off_is_no_success(rng):
+    x = np.linspace(0.1, 10, 80)
+
+    def peak(p):
+        return p[0] * p[2] ** 2 / ((x - p[1]) ** 2 + p[2] ** 2)
+
+    for start in [3.3, 6.23, 0.3] * np.exp(0.1 * rng.normal(size=(30, 3))):
+        fit = cal.least_squares(lambda p: peak(p) - peak([3, 4, 0.5]), start)
+        assert not fit.success or abs(fit.x[1]) < 100
+
+
+@pytest.mark.parametrize("time", [10, 0])
+def test_a_model_that_raises_on_its_bound(decay, time):
+    def residuals(p):
+        return decay.residuals([p[0], 1 / float(p[1]), p[2]])
+
+    fit = cal.least_squares(residuals, [10, time, 10], bounds=(0, np.inf))
+    assert fit.success
+    assert time == 0 or fit.cost == pytest.approx(decay.by_scipy().cost)

@@ -31,11 +31,25 @@ static int slopes_are_right(Subproblem *sub, double *work) {
            SLOPE_ERROR * change;
 }
 
+/* A long step may cross a pole, and one to a bound may end on a singularity. */
+static int is_modest_step(const Subproblem *sub) {
+    const Nlp *nlp = sub->nlp;
+    for (int j = 0; j < nlp->problem->n; j++) {
+        double from = sub->now.point.x[j], to = sub->trial.x[j];
+        if (to != from && (to == nlp->lower[j] || to == nlp->upper[j] ||
+                           fabs(to - from) > SHORTER * lengths_size(&nlp->lengths, j, from)))
+            return 0;
+    }
+    return 1;
+}
+
 void roughness_examine(Roughness *roughness, Subproblem *sub, double usual, double miss,
                        double *work) {
     GaussNewton *model = &sub->newton.curvature.gauss_newton;
     const double *x = sub->now.point.x;
-    if (!sub->nlp->differences.teams.of_block[0] || sub->nlp->differences.sharp) return;
+    if (!sub->nlp->differences.teams.of_block[0] || sub->nlp->differences.sharp ||
+        !is_modest_step(sub))
+        return;
     Bend bend = gauss_newton_bend(model, x, sub->trial.x);
     if (!(bend.size > ROUGH_BENDING * usual && bend.spread > SPREAD && miss > roughness->level &&
           miss < LARGEST_MISS * sub->now.point.f))

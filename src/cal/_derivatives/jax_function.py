@@ -53,7 +53,7 @@ class Function(LibraryFunction):
     def whole_jacobian(self, x: Vector, *args: object) -> Matrix:
         def make() -> Any:
             m = self.values(x, *args).size
-            is_large = m > 1 and m * x.size > _DENSE_ENTRIES
+            is_large = m > 1 and x.size > _MOST_COLOURS and m * x.size > _DENSE_ENTRIES
             found = self._sparse("jacobian", self._rows, x, _inputs(args)) if is_large else None
             return found or (jax.jacfwd if m > x.size else jax.jacrev)(self._rows)
 

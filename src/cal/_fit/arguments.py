@@ -17,6 +17,7 @@ _LOSSES = "linear", "soft_l1", "huber", "cauchy", "arctan"
 _METHODS = "trf", "dogbox", "lm"
 # What stands for SciPy's tolerances stays within reach, and tight enough for a success to be one.
 _TIGHTEST, _LOOSEST = 1e-12, 1e-4
+_INSIDE = 1e-10
 
 
 def read_start(x0: ArrayLike, name: str) -> Vector:
@@ -116,8 +117,19 @@ def with_keywords(function: UserFunction, kwargs: Mapping[str, object] | None) -
     return partial(function, **kwargs) if kwargs else function
 
 
-def checked_residuals(fun: UserFunction, x: Vector, *args: object) -> object:
-    residuals = fun(x, *args)
+def is_on_bound(x: Vector, box: Limits) -> bool:
+    return bool(np.any(((x == box.lb) | (x == box.ub)) & (box.lb != box.ub)))
+
+
+def checked_residuals(fun: UserFunction, box: Limits, x: Vector, *args: object) -> object:
+    """SciPy never calls a model on a bound, so one that raises there is called just inside."""
+    try:
+        residuals = fun(x, *args)
+    except (ValueError, ZeroDivisionError):
+        if type(x) is not np.ndarray or not is_on_bound(x, box):
+            raise
+        margin = _INSIDE * np.minimum(np.maximum(abs(x), 1), np.subtract(box.ub, box.lb))
+        residuals = fun(x + margin * (x == box.lb) - margin * (x == box.ub), *args)
     if getattr(residuals, "ndim", 1) > 1:
         raise ValueError(f"fun must return a vector, not shape {residuals.shape}: use ravel()")
     return residuals
@@ -130,7 +142,8 @@ def checked_jacobian(jac: UserFunction, x: Vector, *args: object) -> object:
     return jacobian
 
 
-def check_first_residuals(least_count: int, residuals: Vector) -> None:
+def check_first_residuals(least_count: int, starts_on_bound: bool, residuals: Vector) -> None:
+    """From a bound, the solver looks inside for a point where they are defined."""
     if not residuals.size:
         raise ValueError("fun returns no residuals")
     if residuals.size < least_count:
@@ -139,7 +152,7 @@ def check_first_residuals(least_count: int, residuals: Vector) -> None:
             f"{residuals.size}"
         )
     undefined = np.flatnonzero(~np.isfinite(residuals))
-    if undefined.size:
+    if undefined.size and not starts_on_bound:
         raise ValueError(
             f"Residuals are not finite in the initial point: {undefined.size} of {residuals.size}, "
             f"and the first is entry {undefined[0]}, which is {residuals[undefined[0]]}. Check the "

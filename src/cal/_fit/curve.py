@@ -1,6 +1,7 @@
 """The data of a curve_fit, checked, and the residuals and Jacobian that they give."""
 
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -29,9 +30,9 @@ class Data:
         return np.asarray(linalg.solve_triangular(root, np.eye(len(root)), lower=True))
 
     def errors(self) -> Vector | None:
-        if self.sigma is None or self.sigma.ndim < 2:
-            return self.sigma
-        return np.sqrt(np.diag(self.sigma))
+        if self.sigma is None:
+            return None
+        return abs(self.sigma) if self.sigma.ndim < 2 else np.sqrt(np.diag(self.sigma))
 
 
 def read_data(
@@ -58,7 +59,8 @@ def read_data(
         for name, values in ("xdata", data.x), ("ydata", data.y):
             _require_finite(name, values)
     if data.sigma is not None:
-        _require_finite("sigma", data.sigma)
+        is_weightless = np.isinf(data.sigma) & (data.sigma.ndim == 1)
+        _require_finite("sigma", np.where(is_weightless, 1, data.sigma))
         for k in np.flatnonzero(data.sigma == 0)[: int(data.sigma.ndim < 2)]:
             raise ValueError(f"sigma is zero at entry {k}, which would give it an infinite weight")
     return data
@@ -67,6 +69,17 @@ def read_data(
 def _is_column(value: object) -> bool:
     """Of pandas or its like, with numbers. A whole table is left to the model."""
     return getattr(value, "ndim", None) == 1 and np.asarray(value).dtype.kind in "fiub"
+
+
+def wants_column(f: UserFunction, given: object, data: Data, start: Vector) -> bool:
+    """Whether the model uses what only pandas' own column has. An array is faster."""
+    if isinstance(given, np.ndarray) or not _is_column(given) or len(data.x) != np.size(given):  # type: ignore[arg-type]
+        return False
+    try:
+        f(data.x, *start)
+    except Exception as error:
+        return isinstance(error, AttributeError)
+    return False
 
 
 def _numbers(values: Any, name: str) -> Array:
@@ -130,6 +143,8 @@ def _require_finite(name: str, values: object) -> None:
 def residuals_of(f: UserFunction, p: Vector, x: Any, y: Array, weights: Array | None) -> Any:
     """Any of these may be of a tracer or a library, so only their operators are used."""
     values = f(x, *p)
+    if hasattr(type(values), "to_numpy"):
+        values = values.to_numpy()
     shape, wanted = getattr(values, "shape", None), tuple(y.shape)
     shape = np.shape(values) if shape is None else tuple(shape)
     if shape != wanted and min(np.prod(shape), np.prod(wanted)) != 1:
@@ -165,5 +180,8 @@ def jacobian_for(
     return jacobian.multiply(column) if sparse.issparse(jacobian) else jacobian * column
 
 
-def model_values(f: UserFunction, x: object, p: Vector) -> Array:
+def model_values(f: UserFunction, autodiff: str | None, x: object, p: Vector) -> Array:
+    if autodiff == "torch":
+        torch = import_module("torch")
+        x, p = (torch.tensor(a) if isinstance(a, np.ndarray) else a for a in (x, p))  # type: ignore[assignment]
     return np.asarray(f(x, *p), dtype=float)

@@ -132,6 +132,10 @@ def curve_fit(
     names = [*names, *(f"p[{j}]" for j in range(len(names), start.size))][: start.size]
     named.index = labels_of(p0) or names
     data = curve.read_data(xdata, ydata, sigma, check_finite, nan_policy)
+    if autodiff is None and curve.wants_column(f, xdata, data, np.array(named)):
+        data.x = xdata
+    if isinstance(kwargs.get("warm_start"), CurveFit):
+        kwargs["warm_start"] = kwargs["warm_start"].result
     is_plain = method in (None, "lm") and not arguments.is_bounded(box) and "loss" not in kwargs
     if is_plain and not constraints and 1 < data.y.size < start.size:
         raise TypeError(
@@ -152,7 +156,9 @@ def curve_fit(
     statistics = vars(result).get("_pending")
     if statistics is not None:
         statistics.is_absolute = bool(absolute_sigma)
-        statistics.curve = Curve(partial(curve.model_values, f), data.x, data.y, data.errors())
+        statistics.curve = Curve(
+            partial(curve.model_values, f, autodiff), data.x, data.y, data.errors()
+        )
     if not result.success:
         error = RuntimeError(f"Optimal parameters not found: {result.message}")
         vars(error)["result"] = result

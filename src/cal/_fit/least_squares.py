@@ -130,10 +130,14 @@ def least_squares(
         arguments.read_loss(loss),
         arguments.read_scale(f_scale),
         arguments.read_most_points(max_nfev),
-        partial(arguments.check_first_residuals, x.size * (method == "lm")),
+        partial(
+            arguments.check_first_residuals,
+            x.size * (method == "lm"),
+            arguments.is_on_bound(x, box),
+        ),
     )
     problem = FitProblem(
-        partial(arguments.checked_residuals, arguments.with_keywords(fun, kwargs)),
+        partial(arguments.checked_residuals, arguments.with_keywords(fun, kwargs), box),
         tuple(args),
         partial(arguments.checked_jacobian, arguments.with_keywords(jac, kwargs))
         if callable(jac)

@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.sparse import linalg
 
+from cal._derivatives.differentiator import values_beside
 from cal._fit import display
 from cal._fit.uncertainty import Uncertainty, dense, find_uncertainty
 from cal._problem.bounds import Limits
@@ -33,6 +35,8 @@ _CHEAP_ERRORS = 500
 _STATISTICS = "covariance", "stderr", "dof"
 # An inequality is at its limit within this share of its terms.
 _REACHED = 1e-6
+# Values that differ by this share come from other data.
+_CHANGED = 1e-3
 
 
 class FitResult(Result):
@@ -175,6 +179,7 @@ class Statistics:
 
     def _sharp_jacobian(self) -> Matrix:
         shape = self.found["fun"].size, self.found["x"].size
+        self._warn_if_changed(self.fields.statement.objective, self.found["fun"])
         jacobian = self.fields.residual_jacobian()
         if jacobian is None:
             return sparse.csr_matrix(shape) if self.is_sparse else np.full(shape, np.nan)
@@ -195,19 +200,40 @@ class Statistics:
             held |= self.found["x"] == 0
         return held
 
+    def _sizes(self) -> Vector:
+        """Each parameter's value, and the move that would change the residuals by their length."""
+        norms = linalg.norm(sparse.csr_matrix(self.jacobian), axis=0)
+        moves = np.linalg.norm(self.found["fun"]) / np.where(norms > 0, norms, np.inf)
+        return np.asarray(abs(self.found["x"]) + moves)
+
+    def _warn_if_changed(self, rows: Rows, values: Vector) -> None:
+        """As when a loop has gone on to the next data before the errors of this fit are read."""
+        if not callable(rows.fun):
+            return
+        differentiator = self.fields.differentiator
+        now = values_beside(differentiator.plain(rows) if differentiator else rows, self.found["x"])
+        allowed = _CHANGED * (np.linalg.norm(values) + _CHANGED)
+        if now.size != values.size or np.linalg.norm(now - values) > allowed:
+            warn(
+                f"{rows.name} has changed since the fit, so its standard errors may be wrong. Read "
+                "them before the data change."
+            )
+
     def _active_rows(self) -> Array:
         """Those of the equalities, and of the inequalities that have a multiplier."""
         rows = [np.empty((0, self.found["x"].size))]
         constraints = self.fields.statement.constraints if self.found["v"] is not None else []
         jacobians = self.fields.jacobians() if constraints else []
+        sizes = self._sizes() if constraints else self.found["x"]
         for stated, v, values, jacobian in zip(
             constraints, self.found["v"] or (), self.found["constr"] or (), jacobians, strict=False
         ):
             is_active = v.ravel() != 0
             if isinstance(stated, Rows):
+                self._warn_if_changed(stated, values)
                 lower, upper = (np.resize(side, v.size) for side in (stated.lower, stated.upper))
                 slack = np.minimum(values - lower, upper - values)
-                terms = abs(jacobian) @ abs(self.found["x"]) + abs(values)
+                terms = abs(jacobian) @ sizes + abs(values)
                 is_active = (lower == upper) | (
                     is_active & (slack <= _REACHED * terms + self.found["maxcv"])
                 )

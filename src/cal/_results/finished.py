@@ -43,6 +43,11 @@ class FinishedRun:
 
     def _differentiable(self) -> Statement:
         """A copy of the statement, to be changed."""
+        statement = copy.copy(self.statement)
+        if squares := statement.objective.squares:
+            statement.objective = statement.objective.changed(
+                squares=squares._replace(most_points=0)
+            )
         if self.differentiator is None:
-            return copy.copy(self.statement)
-        return self.differentiator.standalone(self.statement, self.x.size)
+            return statement
+        return self.differentiator.standalone(statement, self.x.size)
