@@ -3,6 +3,8 @@
 #ifndef CAL_EXPR_GRAPH_H
 #define CAL_EXPR_GRAPH_H
 
+#include <math.h>
+
 #include "base/memory.h"
 #include "expr/operators.h"
 
@@ -33,10 +35,11 @@ typedef struct {
     int variables, parameters;
     Buffer nodes, operands, callees; /* of GraphNode, from node 1 + variables on; Expr; Callee */
     int error;                       /* CAL_OK, CAL_ERROR_MEMORY or CAL_ERROR_SIZE */
+    double hessian_work;             /* it gets no Hessian that takes more operations than this */
 } ExprGraph;
 
 static inline ExprGraph expr_graph_create(int variables) {
-    return (ExprGraph){.variables = variables};
+    return (ExprGraph){.variables = variables, .hessian_work = HUGE_VAL};
 }
 
 void expr_graph_free(ExprGraph *graph);

@@ -20,7 +20,7 @@ typedef struct {
     /* The products of variables: the lesser of each, listed by the greater. */
     int *product_start, *product_columns;
     Buffer pattern;
-    double limit, work;
+    double limit, work, most_work;
 } Planning;
 
 static int has_pairs(const Node *node) {
@@ -125,7 +125,8 @@ static int list_by_row(Planning *p) {
     size_t n = p->tape->variables;
     double visits = 0;
     for (int t = 1; t < p->plan.terms; t++) visits += p->terms[t].a->length + p->terms[t].b->length;
-    if (visits > 2 * p->limit || p->work > TAPE_WORK_PER_ENTRY * p->limit) return CAL_ERROR_SIZE;
+    if (visits > 2 * p->limit || p->work > TAPE_WORK_PER_ENTRY * p->limit || p->work > p->most_work)
+        return CAL_ERROR_SIZE;
     visit_all(p);
     p->plan.visits = pool_take(&p->tape->pool, accumulate(p, p->plan.visit_start), sizeof(Visit));
     if (!p->plan.visits) return CAL_ERROR_MEMORY;
@@ -189,8 +190,11 @@ static int plan_hessian(Planning *p) {
     return error ? error : find_pattern(p);
 }
 
-int tape_plan_hessian(Tape *tape) {
-    Planning p = {.tape = tape, .columns = tape->columns.data, .limit = tape_entry_limit(tape)};
+int tape_plan_hessian(Tape *tape, double most_work) {
+    Planning p = {.tape = tape,
+                  .columns = tape->columns.data,
+                  .limit = tape_entry_limit(tape),
+                  .most_work = most_work};
     int error = plan_hessian(&p);
     if (!error) tape->hessian = p.plan;
     memory_free(p.pattern.data);

@@ -19,7 +19,9 @@ static double node_error(const Evaluator *ev, int v, int draw, const double *err
         if (isfinite(error)) carried += error;
         if (isfinite(term)) terms += term;
     }
-    return carried + DBL_EPSILON * terms * (random + copysign(1, random));
+    /* Each addition of a running sum rounds anew. */
+    return carried + DBL_EPSILON * terms * sqrt(larger(1, node->count / 2.0)) *
+                         (random + copysign(1, random));
 }
 
 void evaluator_rounding(Evaluator *ev, const double *x, int first, int count, double *out) {

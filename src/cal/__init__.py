@@ -23,6 +23,7 @@ __all__ = [
     "Subproblem",
     "check_derivatives",
     "curve_fit",
+    "external",
     "get_include",
     "least_squares",
     "minimize",
@@ -36,6 +37,7 @@ if not _runs_command():
     from cal import _core as _core
     from cal import sets
     from cal._derivatives.check import DerivativeCheck, DerivativeMismatch, check_derivatives
+    from cal._derivatives.external import external
     from cal._fit.curve_fit import CurveFit, curve_fit
     from cal._fit.least_squares import least_squares
     from cal._fit.result import FitResult

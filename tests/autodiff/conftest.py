@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import sparse
 
-from cal._derivatives.tracer.recording import Recorder
-from cal._problem.models import ROWS, model_functions
+from cal._derivatives.tracer.branches import GraphBranch, WholeBranch
+from cal._derivatives.tracer.session import Plan
+from cal._native.core import Csr
 from cal._problem.statement import Rows
 
 # Central differences of order six.
@@ -17,28 +19,43 @@ def slope(function, x, direction):
     return sum(w * (function(x + move) - function(x - move)) for w, move in pairs) / STEP
 
 
+def matrix(derivative, n, is_hessian=False):
+    if not isinstance(derivative, Csr):
+        return derivative.toarray() if sparse.issparse(derivative) else derivative
+    entries = derivative.to_scipy(n).toarray()
+    return np.tril(entries) + np.tril(entries, -1).T if is_hessian else entries
+
+
 @pytest.fixture
 def check_trace(rng):
-    """Traces at one point and compares at another. Returns the number of guards."""
+    """Checks the trace of whole arrays, and then returns that of scalars.
 
-    def check(function, x, traced_at=None, args=()):
-        recorder = Recorder(x.size, set())
-        spec = Rows("rows", function, args, "2-point")
-        recording = recorder.record(spec, x + 1e-3 if traced_at is None else traced_at)
-        traced = recorder.finish(0.0, recording.outputs, recording.guards)
-        assert traced.set_args({"rows": args})
-        values, jacobian, hessian = model_functions(traced.model, ROWS)
+    That is taken at another point, unless it holds only at its own. With `order`, the derivatives
+    must go so far.
+    """
 
+    def check(function, x, traced_at=None, args=(), order=2, tolerance=1e-8):
         def plain(at):
             return np.array(function(at.copy(), *args), dtype=float).ravel()
 
+        spec = Rows("rows", function, args, "2-point")
+        whole = WholeBranch(spec, x, Plan(replaces_names=True), True)
+        graph = GraphBranch(spec, x + 1e-3 if traced_at is None else traced_at, Plan(), set(), True)
+        if graph.at is not None:
+            graph = GraphBranch(spec, x, Plan(), set(), True)
+        assert graph.holds(x, "rows", args)
         weights, u, v = (rng.uniform(-1, 1, size) for size in (plain(x).size, x.size, x.size))
-        size = 1 + np.abs(plain(x)).max() + abs(jacobian(x)).max()
-        assert (np.abs(values(x) - plain(x)) <= traced.values(ROWS, x)[1]).all()
-        assert_allclose(values(x), plain(x), atol=1e-13 * size)
-        assert_allclose(jacobian(x) @ u, slope(plain, x, u), atol=1e-8 * size)
-        bend = weights @ slope(lambda at: slope(plain, at, u), x, v)
-        assert_allclose(u @ hessian(x, weights) @ v, bend, rtol=1e-6, atol=1e-6 * size)
-        return len(recording.guards)
+        for branch in graph, whole:
+            jacobian = matrix(branch.derivative(x, None), x.size)
+            size = 1 + np.abs(plain(x)).max() + abs(jacobian).max()
+            assert branch.gives(x, plain(x)) and not branch.gives(x, plain(x) + 1e-6 * size)
+            assert_allclose(jacobian @ u, slope(plain, x, u), atol=tolerance * size)
+            assert_allclose(branch.slope(x, u), jacobian @ u, atol=1e-12 * size)
+            assert branch.has_hessian or order < 2
+            if branch.has_hessian:
+                hessian = matrix(branch.derivative(x, weights), x.size, True)
+                bend = weights @ slope(lambda at: slope(plain, at, u), x, v)
+                assert_allclose(u @ hessian @ v, bend, rtol=1e-6, atol=1e2 * tolerance * size)
+        return graph
 
     return check

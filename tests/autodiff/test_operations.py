@@ -19,6 +19,10 @@ SPECIAL = "expit logit log_expit erf erfc ndtr log_ndtr gammaln gamma digamma en
 SPECIAL_BINARY = "xlogy xlog1py rel_entr kl_div betaln beta huber"
 
 
+def holds_everywhere(branch):
+    return branch.at is None and not branch.truths.size
+
+
 @pytest.mark.parametrize(
     "ufunc",
     [getattr(np, name) for name in (UNARY + " " + BINARY).split()]
@@ -33,7 +37,7 @@ def test_each_ufunc(check_trace, ufunc):
             lambda x: ufunc(x[:, None], [1.3, 0.99]),
             lambda x: ufunc(0.95, x[1]),
         ]
-    assert sum(check_trace(form, X) for form in forms) == 0 or ufunc is np.heaviside
+    assert all(holds_everywhere(check_trace(form, X)) for form in forms) or ufunc is np.heaviside
 
 
 def assigned(x):
@@ -116,12 +120,12 @@ BRANCHING = {
 @pytest.mark.filterwarnings("ignore:invalid value")
 @pytest.mark.parametrize("name", STRAIGHT)
 def test_idioms_without_branches_hold_everywhere(check_trace, name):
-    assert check_trace(STRAIGHT[name], X, traced_at=X[::-1].copy()) == 0
+    assert holds_everywhere(check_trace(STRAIGHT[name], X, traced_at=X[::-1].copy()))
 
 
 @pytest.mark.parametrize("name", BRANCHING)
 def test_branches_are_guarded(check_trace, name):
-    assert check_trace(BRANCHING[name], X) > 0
+    assert check_trace(BRANCHING[name], X).truths.size
 
 
 @pytest.mark.skipif(np.lib.NumpyVersion(np.__version__) < "1.25.0", reason="it takes no objects")
@@ -129,14 +133,14 @@ def test_einsum(check_trace):
     def function(x):
         return np.einsum("i,ij,j", x, A, x) * np.einsum("ij,ij->i", *[x.reshape(2, 3)] * 2)
 
-    assert check_trace(function, X) == 0
+    assert holds_everywhere(check_trace(function, X))
 
 
 def test_args_are_inputs(check_trace):
     def function(x, matrix, power, count):
         return (matrix @ x)[:count] ** power * np.exp(matrix[0, 0])
 
-    assert check_trace(function, X, args=(A, 2.0, 3)) == 0
+    assert holds_everywhere(check_trace(function, X, args=(A, 2.0, 3)))
 
 
 # Each maps vectors of six entries, of modest size, to another.
@@ -175,4 +179,4 @@ def test_random_compositions(check_trace, seed):
         return made[-1] * made[-2]
 
     x, elsewhere, p = rng.uniform(-1, 1, (3, 6))
-    assert check_trace(function, x, elsewhere, (p,)) == 0
+    assert holds_everywhere(check_trace(function, x, elsewhere, (p,)))

@@ -70,8 +70,9 @@ class _Fingerprint(NamedTuple):
 class Differentiator(ABC):
     """Supplies the missing derivatives of one solver's functions."""
 
-    def __init__(self, kind: str, keeps_rows: bool) -> None:
-        self._kind, self._keeps_rows = kind, keeps_rows
+    def __init__(self, kind: str, keeps_rows: bool, wants_hessians: bool) -> None:
+        self._kind, self._keeps_rows, self._wants_hessians = kind, keeps_rows, wants_hessians
+        self._without_hessian: set[str] = set()  # for which one has failed
         self._given_up: set[str] = set()
         self._unreported: dict[str, list[str]] = {}  # the names, by their cause
         self._fingerprints: dict[str, _Fingerprint] = {}
@@ -130,7 +131,7 @@ class Differentiator(ABC):
         return len(self._given_up) > before
 
     def supplies_hessians(self, statement: Statement) -> bool:
-        return any(map(self._wants, statement.functions()))
+        return self._wants_hessians and any(map(self._wants, statement.functions()))
 
     def differentiated(
         self, statement: Statement, spec: Rows, joined: Rows, point: Vector, n: int
@@ -215,8 +216,11 @@ class Differentiator(ABC):
 
     def _wants(self, spec: Rows) -> bool:
         has_second = (spec.hess or spec.hessp or spec.squares) is not None  # residuals need none
-        is_whole = not isinstance(spec.jac, str) and has_second
+        is_whole = not isinstance(spec.jac, str) and (has_second or not self._wants_hessians)
         return callable(spec.fun) and not is_whole and spec.name not in self._given_up
+
+    def _wants_hessian(self, spec: Rows) -> bool:
+        return self._wants_hessians and spec.name not in self._without_hessian
 
     def _may_roam(self, statement: Statement, spec: Rows) -> bool:
         """Whether the function may be called anywhere in the box."""
@@ -288,7 +292,7 @@ def _unexpected(error: Exception) -> str:
     return (
         f"It raised {type(error).__name__}: {first_line}\n"
         "Use the operations that the manual lists, or give the derivatives. With NumPy, "
-        "an array that is built from a list needs np.array([...], like=x)."
+        "wrap that call in cal.external."
     )
 
 

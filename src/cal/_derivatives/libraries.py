@@ -16,8 +16,8 @@ _STEP = 2e-5
 
 
 class LibraryDifferentiator(Differentiator):
-    def __init__(self, kind: str, keeps_rows: bool) -> None:
-        super().__init__(kind, keeps_rows)
+    def __init__(self, kind: str, keeps_rows: bool, wants_hessians: bool) -> None:
+        super().__init__(kind, keeps_rows, wants_hessians)
         try:
             import_module(kind)
         except ImportError as error:
@@ -27,7 +27,6 @@ class LibraryDifferentiator(Differentiator):
         module = import_module(f"cal._derivatives.{kind}_function")
         self._new_function: Callable[[Rows], LibraryFunction] = module.Function
         self._functions: dict[str, LibraryFunction] = {}
-        self._without_hessian: set[str] = set()
         self._is_fresh = False
 
     def standalone(self, statement: Statement, n: int) -> Statement:
@@ -35,7 +34,7 @@ class LibraryDifferentiator(Differentiator):
             if not callable(spec.fun):
                 return spec
             function = self._functions.get(spec.name) or self._new_function(spec)
-            order = 1 if spec.name in self._without_hessian else 2
+            order = 1 + self._wants_hessian(spec)
             return function.applied(spec, order * self._wants(spec))
 
         return replaced(statement, change)

@@ -7,6 +7,7 @@ py.install_sources(
   'complex_step.py',
   'differenced.py',
   'differentiator.py',
+  'external.py',
   'jax_function.py',
   'libraries.py',
   'library_function.py',

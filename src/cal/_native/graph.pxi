@@ -4,7 +4,7 @@
 
 cimport cython
 from cpython.object cimport Py_EQ, Py_GE, Py_GT, Py_LE, Py_LT
-from libc.math cimport isnan
+from libc.math cimport INFINITY, fabs, isnan, trunc
 from libc.stdlib cimport free, malloc
 from numpy cimport ndarray
 
@@ -13,7 +13,7 @@ from cal._native.arrays cimport doubles, ints, length, real_array
 
 import numpy as np
 
-from cal._native.errors import Untraceable
+from cal._native.errors import TooLarge, Untraceable
 
 cdef extern from "nl/model.h" nogil:
     """
@@ -52,6 +52,7 @@ cdef extern from "nl/model.h" nogil:
     ctypedef struct ExprGraph:
         int variables, parameters, error
         Buffer nodes, operands
+        double hessian_work
 
     const NamedOp *NAMED_OPS
     ExprGraph expr_graph_create(int variables)
@@ -88,15 +89,21 @@ cdef class _Graph:
         self.check()
         return first
 
+    @property
+    def operand_count(self):
+        return self.core.operands.used
+
     cdef int check(self) except -1:
         if self.core.error == c.CAL_ERROR_MEMORY:
             raise MemoryError("not enough memory for the expression graph")
         if self.core.error or self.core.operands.used > self.limit:
-            raise Untraceable.too_large(self.limit)
+            raise TooLarge(self.limit)
         return 0
 
-    def model(self, objective, rows, guards=(), bytes row_names=None):
-        """The outputs are numbers, or scalars of this graph."""
+    def model(self, objective, rows, guards=(), bytes row_names=None,
+              double hessian_work=INFINITY):
+        """The outputs are numbers, or scalars of this graph. It gets a Hessian if that takes no
+        more operations than `hessian_work`."""
         cdef list items = [objective, *rows, *guards]
         cdef Expr *outputs = <Expr *>malloc(len(items) * sizeof(Expr))
         cdef c.cal_model *model = NULL
@@ -105,10 +112,11 @@ cdef class _Graph:
         if outputs == NULL:
             raise MemoryError("not enough memory for the expression graph")
         point_at(&names, row_names)
+        self.core.hessian_work = hessian_work
         try:
             for k, item in enumerate(items):
                 is_own = type(item) is _Scalar and (<_Scalar>item).trace.graph is self
-                outputs[k] = (<_Scalar>item).expr if is_own else Expr(item, 0)
+                outputs[k] = expr_of(item) if is_own else Expr(item, 0)
             with nogil:
                 code = model_from_graph(&model, &self.core, m, extra, outputs, names)
         finally:
@@ -135,9 +143,14 @@ cdef class _Trace:
     cdef public object refusal  # the last Untraceable, which NumPy may have replaced
 
     def __cinit__(self, _Graph graph not None, arrays=None):
-        self.graph, self.arrays, self.is_open = graph, arrays, True
-        self.first_node, self.first_operand = graph.core.nodes.used, graph.core.operands.used
-        self.guards, self.truths = [], []
+        self.graph, self.arrays = graph, arrays
+        self.open()
+
+    def open(self):
+        """Once more, for another call. The scalars of the earlier ones count again."""
+        self.first_node = self.graph.core.nodes.used
+        self.first_operand = self.graph.core.operands.used
+        self.guards, self.truths, self.is_open, self.has_tie = [], [], True, False
 
     def inputs(self, int first_node, values):
         """An array of scalars for consecutive nodes. Variable j is node 1 + j."""
@@ -164,7 +177,8 @@ cdef class _Trace:
 
     cdef _Scalar scalar(self, Expr expr, double value, bint varies):
         cdef _Scalar scalar = _Scalar.__new__(_Scalar)
-        scalar.trace, scalar.expr, scalar.value, scalar.varies = self, expr, value, varies
+        scalar.trace, scalar.value, scalar.varies = self, value, varies
+        scalar.weight, scalar.node = expr.weight, expr.node
         return scalar
 
 
@@ -175,9 +189,10 @@ cdef class _Scalar:
     """A number that knows how it was computed. Constants stay floats."""
 
     cdef _Trace trace
-    cdef Expr expr
     cdef readonly double value
-    cdef readonly bint varies, is_condition
+    cdef double weight  # this and `node` are its Expr, without the padding
+    cdef int node
+    cdef readonly unsigned char varies, is_condition
 
     @property
     def is_live(self):
@@ -190,7 +205,10 @@ cdef class _Scalar:
         return self.value
 
     def __int__(self):
-        return int(float(self))
+        cdef double whole = trunc(self.value)
+        if self.trace.is_open:  # for the guards
+            bool(abs(self) < fabs(whole) + 1 and (whole == 0 or self / whole >= 1))
+        return int(whole)
 
     def __bool__(self):
         if not self.trace.is_open:
@@ -223,6 +241,8 @@ cdef class _Scalar:
         return binary(OP_SUM, other, self)
 
     def __sub__(self, other):
+        if isinstance(other, complex):
+            return np.subtract(self, other)
         return binary(OP_SUM, self, -other) if is_number(other) else NotImplemented
 
     def __rsub__(self, other):
@@ -301,6 +321,8 @@ cdef class _Scalar:
 
 
 cdef tuple NUMBERS = (float, int, np.floating, np.integer, np.bool_)
+cdef dict COMPLEX_UFUNCS = {
+    OP_SUM: np.add, OP_MULTIPLY: np.multiply, OP_DIVIDE: np.divide, OP_POWER: np.power}
 
 
 cdef inline bint is_number(value) noexcept:
@@ -308,7 +330,15 @@ cdef inline bint is_number(value) noexcept:
 
 
 cdef inline object binary(Op op, a, b):
-    return operate(op, (a, b)) if is_number(a) and is_number(b) else NotImplemented
+    if is_number(a) and is_number(b):
+        return operate(op, (a, b))
+    if op in COMPLEX_UFUNCS and (isinstance(a, complex) or isinstance(b, complex)):
+        return COMPLEX_UFUNCS[op](a, b)
+    return NotImplemented
+
+
+cdef inline Expr expr_of(_Scalar scalar) noexcept:
+    return Expr(scalar.weight, scalar.node)
 
 
 cdef double value_of(Op op, Py_ssize_t count, const double *values) noexcept:
@@ -340,7 +370,7 @@ cdef object record(Op op, tuple operands, const double *factors, Expr *exprs, do
             scalar = <_Scalar>item
             if trace is not None and scalar.trace is not trace:
                 raise Untraceable("It mixes the values of two solves.")
-            trace, exprs[k], values[k] = scalar.trace, scalar.expr, scalar.value
+            trace, exprs[k], values[k] = scalar.trace, expr_of(scalar), scalar.value
             varies |= scalar.varies
         else:
             values[k] = item
@@ -403,6 +433,16 @@ def graph_operations():
         operation.op = NAMED_OPS[len(named)].op
         named[NAMED_OPS[len(named)].name.decode()] = operation
     return named
+
+
+def scalar_values(list items):
+    """Of scalars and numbers."""
+    cdef ndarray values = np.empty(len(items))
+    cdef Py_ssize_t k
+    for k in range(len(items)):
+        item = items[k]
+        doubles(values)[k] = (<_Scalar>item).value if type(item) is _Scalar else item
+    return values
 
 
 def combine(matrix, list items):

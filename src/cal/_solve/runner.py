@@ -8,6 +8,8 @@ from threading import Lock
 from time import perf_counter
 from typing import TYPE_CHECKING, TypeVar
 
+from scipy.optimize import HessianUpdateStrategy
+
 from cal._derivatives.autodiff import new_differentiator
 from cal._derivatives.complex_step import ComplexStep
 from cal._native.arrays import read_point
@@ -58,9 +60,14 @@ class Runner:
 
     def __init__(self, problem: Problem, settings: Settings, autodiff: object) -> None:
         keeps_all_rows = settings.core.get("method") == "barrier"
+        uses_secants = isinstance(problem.hess, HessianUpdateStrategy) or (
+            settings.core.get("hessian_approximation") in ("bfgs", "lbfgs")
+        )
         self.settings = settings
         self.differentiator = (
-            None if autodiff is None else new_differentiator(autodiff, keeps_all_rows)
+            None
+            if autodiff is None
+            else new_differentiator(autodiff, keeps_all_rows, not uses_secants)
         )
         self.statement = Statement(problem)
         if self.statement.keeps_rows and not keeps_all_rows:

@@ -1,52 +1,42 @@
-"""A function with traces of its own: one for each way through its branches."""
+"""A function with traces of its own: one for each way through its branches, or for each point."""
 
-from dataclasses import dataclass
+import math
+from typing import Any
 
 import numpy as np
 
 from cal._derivatives.differentiator import Region, numbers, values_beside
-from cal._derivatives.tracer.recording import Recorder, Traced, agree, disagreement
-from cal._native.core import Csr, _Halt, _ModelFunction, with_entries
-from cal._native.errors import Untraceable
-from cal._problem.models import ROWS
+from cal._derivatives.tracer.branches import Branch, GraphBranch, WholeBranch
+from cal._derivatives.tracer.recording import disagreement
+from cal._derivatives.tracer.session import Dense, Plan
+from cal._native.core import _Halt
+from cal._native.errors import TooLarge, Untraceable
 from cal._problem.statement import Rows
 from cal._types import Args, Vector
 
 _TRACES_KEPT = 4
-
-
-@dataclass(eq=False)
-class _Branch:
-    traced: Traced
-    truths: Vector
-    has_tie: bool
-    is_old: bool = False  # from an earlier solve, since which the user's data may have changed
-
-    def __post_init__(self) -> None:
-        functions = (_ModelFunction(self.traced.model, ROWS, order) for order in (1, 2))
-        count = 1 + self.traced.model.has_hessian
-        self.derivatives = [
-            (f, f.structure()) for f, _ in zip(functions, range(count), strict=False)
-        ]
-
-    def holds(self, x: Vector) -> bool:
-        return np.array_equal(self.traced.guards(x), self.truths, equal_nan=True)
-
-    def gives(self, x: Vector, values: Vector) -> bool:
-        return agree(values, *self.traced.values(ROWS, x))
+# A local trace leaves a tie by the first share of the sizes. Its slope is checked over the second,
+# and may be off by the third, beyond the fourth share of the values.
+_HAIR, _STEP, _SLOPE_TOLERANCE, _ROUNDING = 1e-10, 2e-5, 1e-3, 1e-12
 
 
 class Branching:
-    """Values come from the function itself, and each derivative from a trace that gives them too.
+    """Each derivative comes from a trace that gives the function's own values too.
 
     When there is none, the run is halted, and `failure` says why.
     """
 
-    def __init__(self, spec: Rows, region: Region | None, frozen: set[str]) -> None:
-        self._frozen = frozen
-        self._branches: list[_Branch] = []  # the last to serve comes first
+    def __init__(
+        self, spec: Rows, region: Region | None, frozen: set[str], plan: Plan, hessian: bool | None
+    ) -> None:
+        """With None, it gets a Hessian if the first trace shows that to pay."""
+        self._frozen, self._plan = frozen, plan
+        self.hessian = spec.hess is None and spec.hessp is None and not spec.squares and hessian
+        self._branches: list[Branch] = []  # the last to serve comes first
         self.failure: Exception | None = None
+        self.lacks_hessian = False  # that is the failure
         self.has_halted = False
+        self._gives_values = False  # a trace does, so that no call is made twice
         self.begin(spec, region)
 
     def begin(self, spec: Rows, region: Region | None) -> None:
@@ -63,7 +53,10 @@ class Branching:
         if not self._chosen_at or self._region is None:
             return True
         branch, beside = self._branches[0], self._region.near(x)
-        if not branch.holds(beside):
+        if branch.at is not None:
+            self.failure = self._check_slope(x)
+            return self.failure is None
+        if not branch.holds(beside, self._spec.name, self._spec.args):
             return not branch.is_old
         if branch.gives(beside, values_beside(self._spec, beside)):
             return True
@@ -75,87 +68,162 @@ class Branching:
         for x in points:
             self._called_at, self._values = x.tobytes(), values_beside(self._spec, x)
             try:
-                self._choose(x, self._spec.args)
+                branch = self._choose(x, self._spec.args)
             except Exception as error:
                 return error
+            if branch.at is None:
+                continue
+            if failure := self._check_slope(x):
+                return self.try_out(points) if self._falls_back_on_scalars() else failure
+            self._gives_values = (
+                isinstance(branch, WholeBranch) and branch.is_exact and self._spec.jac is not True
+            )
+            break
+        self.hessian = self.hessian is not False and all(b.has_hessian for b in self._branches)
         return None
 
     def applied(self, spec: Rows) -> Rows:
-        has_hessian = all(branch.traced.model.has_hessian for branch in self._branches)
-        takes_hessian = has_hessian and spec.hess is None and spec.hessp is None
         hess = self._objective_hessian if spec.name == "fun" else self._hessian
         return spec.changed(
             fun=self._function,
             jac=self._jacobian if isinstance(spec.jac, str) else spec.jac,
-            hess=hess if takes_hessian else spec.hess,
+            hess=spec.hess if self.hessian is False else hess,
         )
 
     def _function(self, x: Vector, *args: object) -> object:
         key, self._called_at = x.tobytes(), b""
+        if self._gives_values and self._keep_trace(x, args):
+            self._called_at = key
+            return self._values.copy()
         output = self._spec.python_fun(x, *args)
         self._called_at, self._values = key, numbers(self._spec, output)
         return output
 
-    def _jacobian(self, x: Vector, *args: object) -> Csr | float:
-        return self._derivative(0, x, None, args)
+    def _keep_trace(self, x: Vector, args: Args) -> bool:
+        """After an error the function itself is called, since that may be the user's to see."""
+        self._branches, self._chosen_at = [], b""
+        try:
+            branch = WholeBranch(self._spec.changed(args=args), x, self._plan, self.hessian)
+        except Exception:
+            return False
+        self._values = branch.values
+        if not branch.has_tie:
+            self._branches, self._chosen_at = [branch], x.tobytes()
+        return True
 
-    def _hessian(self, x: Vector, weights: Vector, *args: object) -> Csr | float:
-        return self._derivative(1, x, weights, args)
+    def _jacobian(self, x: Vector, *args: object) -> Any:
+        return self._derivative(x, None, args)
 
-    def _objective_hessian(self, x: Vector, *args: object) -> Csr | float:
-        return self._derivative(1, x, np.ones(1), args)
+    def _hessian(self, x: Vector, weights: Vector, *args: object) -> Any:
+        return self._derivative(x, weights, args)
 
-    def _derivative(self, k: int, x: Vector, weights: Vector | None, args: Args) -> Csr | float:
+    def _objective_hessian(self, x: Vector, *args: object) -> Any:
+        return self._derivative(x, np.ones(1), args)
+
+    def _derivative(self, x: Vector, weights: Vector | None, args: Args) -> Any:
         if x.tobytes() != self._called_at:
             self._function(x.copy(), *args)  # its own errors are the user's to see
         if not np.isfinite(self._values).all():
             return np.nan
         try:
-            derivatives = self._choose(x, args).derivatives
-            if k >= len(derivatives):
-                raise Untraceable("Its Hessian is too large to form. Give a hess, or a hessp.")
+            branch = self._choose(x, args)
+            self.lacks_hessian = weights is not None and not branch.has_hessian
+            if self.lacks_hessian:
+                raise Untraceable("Its Hessian cannot be formed.")
+            return branch.derivative(x, weights)
         except Exception as error:
             self.failure, self.has_halted = error, True
             raise _Halt from None
-        function, structure = derivatives[k]
-        return with_entries(*structure, function.entries(x, weights))
 
-    def _choose(self, x: Vector, args: Args) -> _Branch:
+    def _check_slope(self, x: Vector) -> Exception | None:
+        """Whether a local trace foretells the values on the way to some point nearby."""
+        spec, region = self._spec, self._region
+        moves = region.around(x, _STEP) if region else []
+        try:
+            if x.tobytes() != self._called_at:
+                self._function(x.copy(), *spec.args)
+            here, branch = self._values, self._choose(x, spec.args)
+            for moved in [*moves, *(region.clip(2 * x - m) for m in moves if region)]:
+                half, end = (values_beside(spec, at) for at in ((x + moved) / 2, moved))
+                slope, bend = branch.slope(x, (moved - x) / 2), end - 2 * half + here
+                allowed = _SLOPE_TOLERANCE * _beside_mean(slope) + _ROUNDING * _beside_mean(here)
+                if not np.any(abs(half - here - bend / 2 - slope) > allowed + abs(bend)):
+                    return None
+        except Exception as error:
+            return error
+        return (
+            Untraceable(
+                "Its traced slope does not match its values. Look for a solver with a loose tolerance, "
+                "rounding, random numbers, or state that changes between calls."
+            )
+            if moves
+            else None
+        )
+
+    def _choose(self, x: Vector, args: Args) -> Branch:
         """The function must last have been called at x."""
         if x.tobytes() != self._chosen_at:
+            self._branches = [branch for branch in self._branches if branch.at is None]
             branch = self._known(x, args) or self._new(x, args)
             others = [other for other in self._branches if other is not branch]
             self._branches, self._chosen_at = [branch, *others][:_TRACES_KEPT], x.tobytes()
         return self._branches[0]
 
-    def _known(self, x: Vector, args: Args) -> _Branch | None:
+    def _known(self, x: Vector, args: Args) -> Branch | None:
         for branch in list(self._branches):
-            if branch.traced.set_args({self._spec.name: args}):
-                if not branch.holds(x):
-                    continue
-                if branch.gives(x, self._values):
-                    return branch
-                if not branch.is_old:
-                    raise disagreement()
+            if not branch.holds(x, self._spec.name, args):
+                continue
+            if branch.gives(x, self._values):
+                return branch
+            if not branch.is_old:
+                raise disagreement()
             self._branches.remove(branch)
         return None
 
-    def _new(self, x: Vector, args: Args) -> _Branch:
+    def _new(self, x: Vector, args: Args) -> Branch:
         """A branch that is taken only on an equality, as a cache's is, says nothing of slopes."""
         branch = self._trace(x, args)
         if branch.has_tie:
             if self._region is None:
                 raise Untraceable("It branches on an equality. Test an inequality instead.")
-            branch = self._trace(self._region.near(x), args)
-            if not np.isfinite(branch.traced.values(ROWS, x)[0]).all():
+            if branch.at is None:
+                branch = self._trace(self._region.near(x), args)
+            if branch.at is not None:
+                return self._trace(self._region.near(x, _HAIR), args)
+            if isinstance(branch, GraphBranch) and not branch.is_defined(x):
                 return branch  # so the derivatives are undefined here
-        if not branch.gives(x, self._values):
-            raise disagreement()
-        return branch
+        if branch.gives(x, self._values):
+            return branch
+        if self._falls_back_on_scalars():
+            return self._new(x, args)
+        raise disagreement()
 
-    def _trace(self, x: Vector, args: Args) -> _Branch:
-        recorder = Recorder(x.size, self._frozen)
-        recording = recorder.record(self._spec.changed(args=args), x)
-        traced = recorder.finish(0.0, recording.outputs, recording.guards)
-        traced.set_args({self._spec.name: args})
-        return _Branch(traced, recording.truths, recording.has_tie)
+    def _falls_back_on_scalars(self) -> bool:
+        plan = self._plan
+        if not plan.keeps_whole or plan.most_entries == math.inf:
+            return False
+        plan.keeps_whole, plan.most_entries, self._gives_values = False, math.inf, False
+        self._branches, self._chosen_at = [], b""
+        return True
+
+    def _trace(self, x: Vector, args: Args) -> Branch:
+        """Each kind is tried once where the other does not do."""
+        spec, plan = self._spec.changed(args=args), self._plan
+        plan.order = 1 if self.hessian is False else 2
+        if not plan.keeps_whole:
+            try:
+                return GraphBranch(spec, x, plan, self._frozen, self.hessian)
+            except (Dense, TooLarge):
+                plan.keeps_whole = plan.replaces_names = True
+        try:
+            branch = WholeBranch(spec, x, plan, self.hessian)
+            if not (branch.is_mostly_loops and self._falls_back_on_scalars()):
+                return branch
+        except Exception:
+            if not self._falls_back_on_scalars():
+                raise
+        return self._trace(x, args)
+
+
+def _beside_mean(values: Vector) -> Vector:
+    return np.asarray(abs(values) + np.mean(abs(values)))

@@ -1,20 +1,21 @@
 """Traces functions into one graph, and checks the result against them."""
 
-import sys
-import threading
+import math
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from functools import partial, wraps
+from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.special
 from numpy.typing import ArrayLike
 
 from cal._derivatives.tracer import operations
-from cal._derivatives.tracer.array import Array, Hooks, Number, objects
+from cal._derivatives.tracer.array import Array, Hooks, Number, Objects, objects
+from cal._derivatives.tracer.blank import release
+from cal._derivatives.tracer.names import replaced_names
+from cal._derivatives.tracer.session import Plan, Session, within
+from cal._derivatives.tracer.values import settled
 from cal._native.core import _Graph, _Model, _ModelFunction, _Scalar, _Trace
-from cal._native.errors import Untraceable
+from cal._native.errors import TooLarge, Untraceable
 from cal._problem.models import OBJECTIVE, ROWS, G
 from cal._problem.statement import Rows
 from cal._types import Args, UserFunction, Vector
@@ -23,8 +24,8 @@ from cal._types import Args, UserFunction, Vector
 _MOST_INPUTS = 1_000_000
 # NumPy's order of operations may differ from the graph's, and so may its errors, by this factor.
 _ROUNDING_MARGIN = 1e4
-
-_PATCHING = threading.RLock()
+# A Hessian pays if it costs no more than so many gradients, or than so many operations.
+_HESSIAN_GRADIENTS, _SLIGHT_WORK = 300, 5e6
 
 
 def disagreement() -> Untraceable:
@@ -40,11 +41,23 @@ def can_be_input(value: object) -> bool:
     return isinstance(value, float)
 
 
+@contextmanager
+def tracing(function: UserFunction, plan: Plan) -> Iterator[Session]:
+    session = Session(plan)
+    with ExitStack() as stack:
+        stack.callback(release, session)
+        if plan.replaces_names:
+            stack.enter_context(replaced_names(function))
+        with np.errstate(all="ignore"), within(session):
+            yield session
+
+
 class Recording(NamedTuple):
     outputs: list[Number]
     guards: list[_Scalar]
     truths: Vector
     has_tie: bool
+    session: Session
 
 
 class Recorder:
@@ -57,22 +70,39 @@ class Recorder:
         self._first_nodes: dict[int, int] = {}  # by the id of an array
         # For each: the name of a function, a place in its args, and a shape.
         self._inputs: list[tuple[str, int, tuple[int, ...]]] = []
-        self._last: _Trace | None = None
+        self._trace: _Trace | None = None
+        # The functions share the scalars of x, until one of them writes to it.
+        self._variables: tuple[Objects, Objects] | None = None
 
-    def record(self, spec: Rows, x: Vector) -> Recording:
-        """If the function does with its args what has no traced form, they are constants."""
-        nodes = [self._first_node(spec, k) for k in range(len(spec.args))]
-        if any(nodes):
+    def record(self, spec: Rows, x: Vector, plan: Plan) -> Recording:
+        """Each is at the same x. Names are replaced only for a function that fails without, and
+        its args are constants if it does with them what has no graph."""
+        for value in filter(can_be_input, spec.args):
+            with within(Session(plan)):
+                operations.require_room(np.size(value))
+        takes_inputs = spec.name not in self._frozen
+        nodes = [takes_inputs and self._first_node(spec, k) for k in range(len(spec.args))]
+        while True:
             try:
-                return self._record(spec, x, nodes)
-            except Exception:
-                nodes = [0] * len(nodes)
-                self._frozen.add(spec.name)
-        return self._record(spec, x, nodes)
+                recording = self._record(spec, x, nodes, plan)
+                if not any(nodes) or not (
+                    recording.session.is_local or recording.session.opaque_calls
+                ):
+                    return recording
+                self.discard_last()
+            except Exception as error:
+                if isinstance(error, TooLarge) or (plan.replaces_names and not any(nodes)):
+                    raise
+                if not plan.replaces_names:
+                    plan.replaces_names = True
+                    continue
+            nodes = [0] * len(nodes)
+            self._frozen.add(spec.name)
 
     def discard_last(self) -> None:
-        if self._last is not None:
-            self._last.discard()
+        if self._trace is not None:
+            self._trace.discard()
+        self._trace = self._variables = None
 
     def finish(
         self,
@@ -80,8 +110,14 @@ class Recorder:
         rows: Sequence[Number],
         guards: Sequence[Number] = (),
         names: bytes | None = None,
+        hessian: bool | None = True,
     ) -> "Traced":
-        return Traced(self._graph.model(objective, rows, guards, names), self._inputs)
+        """With None, it gets a Hessian if that pays."""
+        gradients = self._graph.operand_count * (1 + len(rows))
+        paying = _HESSIAN_GRADIENTS * gradients + _SLIGHT_WORK
+        work = paying if hessian is None else math.inf if hessian else 0
+        self._variables = None
+        return Traced(self._graph.model(objective, rows, guards, names, work), self._inputs)
 
     def _first_node(self, spec: Rows, k: int) -> int:
         value = spec.args[k]
@@ -92,23 +128,36 @@ class Recorder:
             self._inputs.append((spec.name, k, np.shape(value)))
         return self._first_nodes[id(value)]
 
-    def _record(self, spec: Rows, x: Vector, nodes: list[int]) -> Recording:
-        self._last = trace = _Trace(self._graph, Hooks)
+    def _open(self, x: Vector) -> tuple[_Trace, Objects]:
+        self._trace = trace = self._trace or _Trace(self._graph, Hooks)
+        trace.open()
+        if self._variables is None or self._variables[0].tobytes() != self._variables[1].tobytes():
+            items = trace.inputs(1, x)
+            self._variables = items, items.copy()
+        return trace, self._variables[0].view()
+
+    def _record(self, spec: Rows, x: Vector, nodes: list[int], plan: Plan) -> Recording:
+        trace, variables = self._open(x)
         pairs = zip(nodes, spec.args, strict=True)
         args = [_traced(trace, node, value) if node else value for node, value in pairs]
         try:
-            with np.errstate(all="ignore"), _special_functions(spec.python_fun):
-                output = spec.python_fun(Array(trace.inputs(1, x)), *args)
+            with tracing(spec.python_fun, plan) as session:
+                output = spec.python_fun(Array(variables), *args)
                 outputs = _entries(next(iter(output)) if spec.jac is True else output)
-        except Exception as error:
+            if trace.refusal and not plan.replaces_names and not session.opaque_calls:
+                raise trace.refusal  # which the function has swallowed
+        except BaseException as error:
             refusal = trace.refusal
-            trace.discard()
-            if refusal is None or isinstance(error, Untraceable):
+            self.discard_last()
+            if (
+                refusal is None
+                or not isinstance(error, Exception)
+                or isinstance(error, Untraceable)
+            ):
                 raise
             raise refusal.with_traceback(error.__traceback__) from None  # NumPy has replaced it
-        finally:
-            guards = trace.close()
-        return Recording(outputs, guards, np.array(trace.truths), trace.has_tie)
+        guards = trace.close()
+        return Recording(outputs, guards, np.array(trace.truths), trace.has_tie, session)
 
 
 class Traced:
@@ -153,55 +202,10 @@ def _traced(trace: _Trace, node: int, value: ArrayLike) -> object:
 
 def _entries(output: object) -> list[Number]:
     """Scalars of an earlier trace, and anything else, become floats."""
-    entries = objects(output).ravel().tolist()
+    entries = objects(settled(output)).ravel().tolist()
     return [a if type(a) is _Scalar and a.is_live else _entry(a) for a in entries]
 
 
 def _entry(value: Any) -> Number:
     item = objects(value).item() if isinstance(value, Array | np.ndarray) else value
     return item if type(item) is _Scalar and item.is_live else float(item)
-
-
-def _is_traced(value: object) -> bool:
-    if isinstance(value, list | tuple):
-        return any(map(_is_traced, value))
-    return isinstance(value, Array | _Scalar) or getattr(value, "dtype", None) == np.dtype(object)
-
-
-def _dispatching(original: UserFunction, traced: UserFunction) -> Any:
-    @wraps(original)
-    def function(*arguments: object, **keywords: object) -> object:
-        is_traced = _is_traced([*arguments, *keywords.values()])
-        return (traced if is_traced else original)(*arguments, **keywords)
-
-    return function
-
-
-_STAND_INS = {
-    name: _dispatching(getattr(scipy.special, name), getattr(operations, name))
-    for name in ("logsumexp", "softmax", "log_softmax")
-}
-
-
-@contextmanager
-def _special_functions(function: UserFunction) -> Iterator[None]:
-    """These are no ufuncs, and offer no hook. So while a function is traced, their names in SciPy
-    and in its module stand for functions that treat other arrays as before."""
-    while isinstance(function, partial):
-        function = function.func
-    module = sys.modules.get(getattr(function, "__module__", ""))
-    own = getattr(function, "__globals__", vars(module) if module else {})
-    with _PATCHING:
-        patched = [
-            (names, name)
-            for names in (vars(scipy.special), own)
-            for name, stand_in in _STAND_INS.items()
-            if names.get(name) is stand_in.__wrapped__
-        ]
-        for names, name in patched:
-            names[name] = _STAND_INS[name]
-        try:
-            yield
-        finally:
-            for names, name in patched:
-                names[name] = _STAND_INS[name].__wrapped__

@@ -1,5 +1,7 @@
 """autodiff="numpy". Functions without branches share one graph, which the core runs by itself."""
 
+import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,15 +10,21 @@ from cal._derivatives.differentiator import Differentiator, Region, numbers, rep
 from cal._derivatives.tracer.array import Number
 from cal._derivatives.tracer.branching import Branching
 from cal._derivatives.tracer.recording import Recorder, Traced, agree, can_be_input, disagreement
-from cal._native.errors import Untraceable
+from cal._derivatives.tracer.session import Dense, Plan
+from cal._native.errors import TooLarge, Untraceable
 from cal._problem.models import OBJECTIVE, ROWS, model_functions
 from cal._problem.statement import Rows, Statement
 from cal._types import Args, Vector
 
+# Arrays stay whole if one has more entries than these. Residuals need no Hessian. That of an
+# objective is dense if its arrays are so many times as long as x. Constraints keep theirs.
+_WHOLE_RESIDUALS, _WHOLE_OBJECTIVE, _ENTRIES_PER_VARIABLE = 2000, 20_000, 30
+
 
 class TracingDifferentiator(Differentiator):
-    def __init__(self, kind: str, keeps_rows: bool) -> None:
-        super().__init__(kind, keeps_rows)
+    def __init__(self, kind: str, keeps_rows: bool, wants_hessians: bool) -> None:
+        super().__init__(kind, keeps_rows, wants_hessians)
+        self._plans: dict[str, Plan] = {}
         self._shared: Traced | None = None
         self._spans: dict[str, tuple[int, int]] = {}  # of its functions: a first row, and a count
         self._branching: dict[str, Branching] = {}
@@ -26,9 +34,14 @@ class TracingDifferentiator(Differentiator):
     def standalone(self, statement: Statement, n: int) -> Statement:
         def change(spec: Rows) -> Rows:
             region = Region(statement, n) if self._may_roam(statement, spec) else None
-            return (
-                Branching(spec, region, self._frozen).applied(spec) if self._wants(spec) else spec
-            )
+            if not self._wants(spec):
+                return spec
+            if spec.name in self._branching:
+                hessian = self._branching[spec.name].hessian
+            else:
+                hessian = self._shared is not None and self._shared.model.has_hessian
+            plan = replace(self._plans.get(spec.name) or _first_plan(spec, n), memory={})
+            return Branching(spec, region, self._frozen, plan, hessian).applied(spec)
 
         return replaced(statement, change)
 
@@ -36,11 +49,11 @@ class TracingDifferentiator(Differentiator):
         return spec.name not in self._frozen and can_be_input(value)
 
     def _differentiated(self, spec: Rows, region: Region | None, x: Vector) -> Rows:
-        branching = Branching(spec, region, self._frozen)
+        branching = Branching(spec, region, self._frozen, _first_plan(spec, x.size), True)
         if failure := branching.try_out([region.near(x), x] if region else [x]):
             raise failure
         if (applied := branching.applied(spec)).hess is None:
-            raise Untraceable("Its Hessian is too large to form.")
+            raise Untraceable("Its Hessian is too large to form, or goes through an opaque call.")
         return applied
 
     def _build(self, statement: Statement, region: Region, x: Vector) -> None:
@@ -76,7 +89,9 @@ class TracingDifferentiator(Differentiator):
         for spec in statement.functions():
             if branching := self._branching.get(spec.name):
                 is_right &= not branching.failure and (x is None or branching.confirm(x))
-                if branching.failure:
+                if branching.failure and branching.lacks_hessian:
+                    self._without_hessian.add(spec.name)
+                elif branching.failure:
                     self._give_up(spec, branching.failure)
         self.has_halted = any(branching.has_halted for branching in self._branching.values())
         if x is None or not is_right or not self._spans:
@@ -94,22 +109,31 @@ class TracingDifferentiator(Differentiator):
         plain_rows = {id(c) for c in (statement.objective, *statement.constraints)}
         for spec in filter(self._wants, statement.functions()):
             self._check_time()
+            plan = self._plans[spec.name] = _first_plan(spec, x.size)
+            wants_hessian = self._wants_hessian(spec)
             if not self._may_roam(statement, spec):
-                self._branching[spec.name] = Branching(spec, None, self._frozen)
+                self._branching[spec.name] = Branching(
+                    spec, None, self._frozen, plan, wants_hessian
+                )
                 continue
             if not _is_well_formed(spec, spec.python_fun(x.copy(), *spec.args)):
                 continue
             try:
                 if id(spec) in plain_rows and _lacks_all(spec):
-                    recording = recorder.record(spec, beside)
-                    if not recording.guards and (spec.name != "fun" or len(recording.outputs) == 1):
+                    recording = recorder.record(spec, beside, plan)
+                    session, is_single = recording.session, len(recording.outputs) == 1
+                    if not (recording.guards or session.is_local) and (
+                        spec.name != "fun" or is_single
+                    ):
                         outputs[spec.name] = recording.outputs
                         continue
                     recorder.discard_last()
+            except (Dense, TooLarge):
+                plan.keeps_whole = plan.replaces_names = True
             except Exception as error:
                 self._give_up(spec, error)
                 continue
-            branching = Branching(spec, region, self._frozen)
+            branching = Branching(spec, region, self._frozen, plan, wants_hessian and None)
             if failure := branching.try_out([beside, x]):
                 self._give_up(spec, failure)
             else:
@@ -131,7 +155,8 @@ class TracingDifferentiator(Differentiator):
             lines = (f"{name} row {k}" for name in blocks for k in range(spans[name][1]))
             names = "\n".join(lines).encode()
         try:
-            self._shared = recorder.finish(outputs.get("fun", [0.0])[0], rows, names=names)
+            objective, hessian = outputs.get("fun", [0.0])[0], self._wants_hessians and None
+            self._shared = recorder.finish(objective, rows, names=names, hessian=hessian)
         except Untraceable as error:
             for spec in statement.functions():
                 if spec.name in outputs:
@@ -163,6 +188,13 @@ class TracingDifferentiator(Differentiator):
                 if not agree(values_beside(spec, x), values, errors):
                     wrong[spec.name] = spec
         return list(wrong.values())
+
+
+def _first_plan(spec: Rows, n: int) -> Plan:
+    if spec.squares:
+        return Plan(most_entries=_WHOLE_RESIDUALS)
+    dense = max(_WHOLE_OBJECTIVE, _ENTRIES_PER_VARIABLE * n)
+    return Plan(most_entries=dense if spec.name == "fun" else math.inf)
 
 
 def _args(statement: Statement) -> dict[str, Args]:

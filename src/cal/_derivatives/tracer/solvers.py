@@ -1,0 +1,225 @@
+"""SciPy's root finders and integrators. Each runs on numbers, and its answer then gets the
+derivatives that its equation implies. The user's function may hold traced values in any way."""
+
+from collections.abc import Callable
+from functools import cache, partial
+from inspect import signature
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy import integrate
+
+from cal._derivatives.tracer.matrices import implicit
+from cal._derivatives.tracer.session import make_local
+from cal._derivatives.tracer.values import change, gathered, kind_of, numbers, settled
+from cal._native.errors import Untraceable
+from cal._types import Array, UserFunction, Vector
+
+_STEP = 6e-6
+# An entry is at least this share of the largest that it, or its guess, has been.
+_LEAST_SIZE = 1e-2
+_QUADRATURE_POINTS = 21
+
+
+class _Watched:
+    """Gives the numbers of a function, and notes whether it had more to give."""
+
+    def __init__(self, function: UserFunction) -> None:
+        self.traced, self.varies = function, False
+
+    def __call__(self, *arguments: Any) -> Any:
+        output = gathered(self.traced(*arguments))
+        self.varies |= kind_of(output) is not None
+        return np.array(numbers(output))[()]
+
+
+def _plain(value: Any) -> Any:
+    return np.array(numbers(value))[()] if kind_of(value := settled(value)) else value
+
+
+def _arguments(solver: UserFunction, given: Any, named: Any) -> tuple[dict[str, Any], _Watched]:
+    """All by name. The user's functions take their `args` with them, and return numbers."""
+    call = dict(signature(solver).bind(*given, **named).arguments)
+    call |= call.pop("options") if solver.__name__ == "solve_ivp" and "options" in call else {}
+    args = call.pop("args", None)
+    if not isinstance(args, tuple):
+        args = () if args is None else tuple(args) if solver.__name__ == "solve_ivp" else (args,)
+
+    def bound(function: UserFunction) -> _Watched:
+        watched = _Watched(lambda *own: function(*own, *args))
+        vars(watched).update(getattr(function, "__dict__", {}))  # as an event's `terminal`
+        return watched
+
+    first = next(iter(call))
+    for name, value in call.items():
+        if name == "events" and value is not None and not callable(value):
+            call[name] = list(map(bound, value))
+        elif callable(value) and name not in ("callback", "method"):
+            call[name] = bound(value)
+    return call, call[first]
+
+
+def _on_numbers(solver: UserFunction, call: dict[str, Any]) -> Any:
+    return solver(**{name: _plain(value) for name, value in call.items()})
+
+
+def _jacobian(function: Callable[[Vector], Any], at: Vector, sizes: Vector) -> Array:
+    steps = _STEP * np.where(sizes > 0, sizes, 1)
+    columns = [np.ravel(function(at + move) - function(at - move)) for move in np.diag(steps)]
+    return np.asarray(np.transpose(columns) / (2 * steps))
+
+
+def find_root(solver: UserFunction, *given: Any, **named: Any) -> Any:
+    call, function = _arguments(solver, given, named)
+    if call.get("jac") is True or call.get("fprime") is True:
+        raise Untraceable(f"It gives {solver.__name__} a function that returns its derivative too.")
+    found = _on_numbers(solver, call)
+    if not function.varies:
+        return found
+    name = "x" if isinstance(found, dict) and "x" in found else "root"
+    root = found[0] if isinstance(found, tuple) else getattr(found, name, found)
+    shape, flat = np.shape(root), np.ravel(root)
+
+    def residual(x: Any) -> Any:
+        return np.ravel(gathered(function.traced(x.reshape(shape) if shape else x[0])))
+
+    guesses = [abs(np.max(_plain(call[key]))) for key in ("x0", "b") if call.get(key) is not None]
+    sizes = np.maximum(abs(flat), _STEP * max(guesses, default=1))
+    matrix = _jacobian(lambda x: numbers(residual(x)), flat, sizes)
+    root = implicit(residual, flat, np.linalg.inv(matrix))
+    root = root.reshape(shape) if shape else root[0]
+    if isinstance(found, tuple):
+        return root, *found[1:]
+    if hasattr(found, name):
+        setattr(found, name, root)
+        return found
+    return root
+
+
+def quad(solver: UserFunction, *given: Any, **named: Any) -> Any:
+    """Gauss's rule on the solver's own intervals. Towards infinity, those are of 1 / (1 + x)."""
+    call, function = _arguments(solver, given, named)
+    ends = settled([call["a"], call["b"]])
+    value, error, details, *more = _on_numbers(solver, call | {"full_output": 1})
+    if function.varies or kind_of(ends):
+        a, b = map(_plain, ends)
+        if call.get("weight") or not a <= b:
+            raise Untraceable("It gives quad a weight, or limits in falling order.")
+        make_local(order=1)
+        low, high = (details[name][: details["last"], None] for name in ("alist", "blist"))
+        nodes, weights = legendre.leggauss(_QUADRATURE_POINTS)
+        t, weights = (
+            ((low + high + (high - low) * nodes) / 2).ravel(),
+            ((high - low) * weights / 2).ravel(),
+        )
+        if np.isinf([a, b]).any():
+            far, weights = (1 - t) / t, weights / t**2
+            t = a + far if np.isfinite(a) else b - far if np.isfinite(b) else np.r_[far, -far]
+        values = gathered([function.traced(at) for at in t.tolist()]).reshape(-1)
+        value = value + np.resize(weights, t.size) @ change(values)
+        for sign, end in zip((-1, 1), ends, strict=True):
+            value = value + (sign * function(_plain(end)) * change(end) if kind_of(end) else 0)
+    return (value, error, details, *more) if call.get("full_output") else (value, error)
+
+
+@cache
+def _radau(stages: int) -> tuple[Vector, Array]:
+    """The nodes and the matrix of Radau's collocation, which is stable however stiff the system."""
+    nodes = (legendre.legroots([0] * (stages - 1) + [-1, 1]) + 1) / 2
+    powers = np.arange(1, stages + 1)
+    return nodes, (nodes[:, None] ** powers / powers) @ np.linalg.inv(
+        nodes[:, None] ** (powers - 1)
+    )
+
+
+def _changes(
+    rates: _Watched, solution: Any, start: Any, first: Any, times: Any, stages: int
+) -> Any:
+    """Of the states at these times, in rows. The sensitivity equations take the solver's steps."""
+    make_local(order=1)
+    at, (nodes, matrix) = np.ravel(numbers(times)), _radau(stages)
+    sign, sizes = 1 if solution.t[-1] >= solution.t[0] else -1, _LEAST_SIZE * abs(solution.y).max(1)
+    grid, count = np.union1d(sign * solution.t, sign * at), len(sizes)
+    state = change(start).reshape(-1)
+    if kind_of(first):
+        state = state - np.ravel(rates(solution.t[0], solution.y[:, 0])) * change(first)
+    states, places = [state], np.searchsorted(grid, sign * at)
+    for t, h in zip(sign * grid[: places.max()], sign * np.diff(grid), strict=False):
+        points = list(zip(t + h * nodes, solution.sol(t + h * nodes).T, strict=True))
+        slopes = [_jacobian(partial(rates, s), y, np.maximum(abs(y), sizes)) for s, y in points]
+        system = np.eye(stages * count) - h * np.block(
+            [[w * j for w, j in zip(row, slopes, strict=True)] for row in matrix]
+        )
+        last = np.linalg.inv(system)[-count:].reshape(count, stages, count)
+        weights = np.hstack(
+            [last.sum(1), h * np.einsum("iaj,ab->ibj", last, matrix).reshape(count, -1)]
+        )
+        forces = [np.ravel(change(rates.traced(s, y.copy()))) for s, y in points]
+        states.append(np.matmul(weights, np.concatenate([states[-1], *forces])))
+    found = np.stack([states[k] for k in places])
+    if not kind_of(times):
+        return found
+    speeds = np.array([np.ravel(rates(t, solution.sol(t))) for t in at])
+    return found + speeds * change(times).reshape(-1, 1)
+
+
+def solve_ivp(solver: UserFunction, *given: Any, **named: Any) -> Any:
+    call, rates = _arguments(solver, given, named)
+    start, (first, last), times = (
+        gathered(call["y0"]),
+        settled(list(call["t_span"])),
+        settled(call.get("t_eval")),
+    )
+    found = _on_numbers(solver, call | {"dense_output": True})
+    dense = found.sol
+    found.sol = dense if call.get("dense_output") else None
+    if not (rates.varies or kind_of([start, first, last, times])):
+        return found
+    if call.get("events") is not None or call.get("vectorized") or np.iscomplexobj(found.y):
+        raise Untraceable("It gives solve_ivp events, complex states or a vectorized function.")
+    if not found.success:
+        make_local(order=1)
+        return found
+    stages = 4 if call.get("method") in ("DOP853", "LSODA") else 3
+    solution = type(found)(t=dense.ts, y=dense(dense.ts), sol=dense)
+    changes = partial(_changes, rates, solution, start, first, stages=stages)
+    if times is None and kind_of(last):
+        times = np.concatenate([found.t[:-1], np.reshape(last, 1)])
+    found.t = found.t if times is None else gathered(times)
+    found.y = found.y + changes(found.t).T
+    if found.sol is not None:
+        found.sol = lambda t: dense(_plain(t)) + changes(gathered(t)).T.reshape(-1, *np.shape(t))
+    return found
+
+
+def odeint(solver: UserFunction, *given: Any, **named: Any) -> Any:
+    """It keeps no steps, so solve_ivp runs the same method again."""
+    call, function = _arguments(solver, given, named)
+    found, start, times = _on_numbers(solver, call), gathered(call["y0"]), gathered(call["t"])
+    if not (function.varies or kind_of([start, times])):
+        return found
+    rates = function if call.get("tfirst") else _Watched(lambda t, y: function.traced(y, t))
+    tolerances = {
+        name: 1.49012e-8 if call.get(name) is None else call[name] for name in ("rtol", "atol")
+    }
+    solution = integrate.solve_ivp(
+        lambda t, y: np.ravel(rates(t, y)),
+        numbers(times)[[0, -1]],
+        np.ravel(numbers(start)),
+        "LSODA",
+        dense_output=True,
+        max_step=call.get("hmax") or np.inf,
+        **tolerances,
+    )
+    if not solution.success:
+        raise Untraceable(f"Its call of odeint fails: {solution.message}")
+    changes = _changes(rates, solution, start, times[0], times, 4)
+    return (found[0] + changes, *found[1:]) if isinstance(found, tuple) else found + changes
+
+
+_ROOT_FINDERS = "bisect brenth brentq fsolve newton ridder root root_scalar toms748"
+BY_NAME: dict[str, UserFunction] = {
+    **dict.fromkeys((f"scipy.optimize.{name}" for name in _ROOT_FINDERS.split()), find_root),
+    **{f"scipy.integrate.{rule.__name__}": rule for rule in (quad, solve_ivp, odeint)},
+}
