@@ -299,7 +299,7 @@ static int refuse_matrix(cal_matrix *out, const char *fault) {
 
 static int is_mostly_full(size_t count, const double *values) {
     size_t nonzeros = 0;
-    for (size_t k = 0; k < count; k++) nonzeros += values[k] != 0;
+    for (size_t k = 0; k < count && 4 * nonzeros < count; k++) nonzeros += values[k] != 0;
     return 4 * nonzeros >= count;
 }
 

@@ -29,6 +29,25 @@ Eval squares_evaluate(Squares *squares, Gate *gate, const double *x, uint64_t ke
     return code;
 }
 
+/* To the gradient and the squared norms. Returns |row i| |x|. A full row needs no indices. */
+static double add_row(const Sparse *a, int i, double pull, double weight, const double *restrict x,
+                      double *restrict gradient, double *restrict norms) {
+    const double *restrict row = a->value + a->start[i];
+    const int *columns = a->index + a->start[i];
+    int count = a->start[i + 1] - a->start[i];
+    double size = 0;
+    for (int j = 0; count == a->columns && j < count; j++) {
+        gradient[j] += pull * row[j];
+        norms[j] += weight * row[j] * row[j];
+    }
+    for (int k = 0; count < a->columns && k < count; k++) {
+        gradient[columns[k]] += pull * row[k];
+        norms[columns[k]] += weight * row[k] * row[k];
+    }
+    for (int k = 0; k < count; k++) size += fabs(row[k] * x[columns[k]]);
+    return size;
+}
+
 void squares_conclude(Squares *squares, const double *x, double *gradient) {
     const Sparse *a = &squares->jacobian.matrix;
     double values = 0, terms = 0, effects = 0;
@@ -38,12 +57,7 @@ void squares_conclude(Squares *squares, const double *x, double *gradient) {
         double weight = fabs(squares->weights[i]), pull = squares->pulls[i];
         double size = fabs(squares->values[i]);
         values += weight * size * size;
-        for (int k = a->start[i]; k < a->start[i + 1]; k++) {
-            int j = a->index[k];
-            gradient[j] += pull * a->value[k];
-            squares->norms[j] += weight * a->value[k] * a->value[k];
-            size += fabs(a->value[k] * x[j]);
-        }
+        size += add_row(a, i, pull, weight, x, gradient, squares->norms);
         terms += weight * size * size;
         effects += (pull * size) * (pull * size);
     }

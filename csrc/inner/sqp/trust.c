@@ -18,6 +18,11 @@ static const double LARGEST_CORRECTION = 0.5;
 static const double SHORTFALL = 0.1;
 /* Weak directions come next when the others have less than this share of the objective to gain. */
 static const double NEARLY_DONE = 1e-2;
+/* Those that gain less than this share of the tolerance leave the cost as it is, as a rotation
+ * does. */
+static const double IDLE_GAIN = 1e-2;
+/* Beyond so many variables, a length is like a mean over them. */
+static const double FEW_VARIABLES = 30;
 /* Without a hint, the damping changes by this factor in a trial. */
 static const double DAMPING_GROWTH = 1e3;
 enum { MAX_DAMPINGS = 12, MAX_CORRECTIONS = 2, CORRECTION_STEPS = 50 };
@@ -36,12 +41,14 @@ static double length_of(const Sqp *sqp, const double *d) {
 static void choose_metric(Sqp *sqp) {
     const Nlp *nlp = sqp->sub->nlp;
     const Squares *squares = &nlp->derivatives.squares;
+    double share = sqrt(smaller(FEW_VARIABLES / nlp->problem->n, 1));
     if (sqp->trust.radius == 0) sqp->trust.radius = FIRST_RADIUS;
     sqp->trust.residuals = larger(squares->norm, sqp->trust.residuals);
     for (int j = 0; j < nlp->problem->n; j++) {
         double size = lengths_size(&nlp->lengths, j, sqp->sub->now.point.x[j]);
         double effect = squares->norms[j] / (RESIDUAL_REACH * sqp->trust.residuals);
-        model_of(sqp)->metric[j] = larger(effect < HUGE_VAL ? effect : 0, size > 0 ? 1 / size : 1);
+        model_of(sqp)->metric[j] =
+            share * larger(effect < HUGE_VAL ? effect : 0, size > 0 ? 1 / size : 1);
     }
 }
 
@@ -73,6 +80,7 @@ static void refine(Sqp *sqp) {
             !trust_is_damped(sqp) && rest < smaller(gain, NEARLY_DONE * sub->now.point.f);
         return;
     }
+    if (gain > 0 && gain < IDLE_GAIN * sub->options->tol_optimality * sub->now.point.f) return;
     for (int j = 0; j < nlp->n; j++) {
         double move = d[j] - q->d[j], limit = (move > 0 ? nlp->upper[j] : nlp->lower[j]) - x[j];
         if (move != 0) share = smaller(larger((limit - q->d[j]) / move, 0), share);

@@ -180,9 +180,13 @@ class Differentiator(ABC):
     def _is_input(self, spec: Rows, value: object) -> bool:
         """Whether one of its args may change without harm."""
 
+    def _keeps_data(self, spec: Rows) -> bool:
+        """Whether its derivatives could outlast a change of the data that it reads."""
+        return True
+
     def _take_fingerprints(self, statement: Statement, region: Region, x: Vector) -> None:
         beside = None
-        for spec in filter(self._wants, statement.functions()):
+        for spec in filter(self._keeps_data, filter(self._wants, statement.functions())):
             if spec.name not in self._fingerprints and self._may_roam(statement, spec):
                 self._check_time()
                 beside = region.near(x) if beside is None else beside

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from cal._derivatives.tracer.buffers import empty, recycling
 from cal._derivatives.tracer.recording import Recorder, agree, tracing
 from cal._derivatives.tracer.session import Plan
 from cal._derivatives.tracer.tape import Sweeps, Tape
@@ -26,6 +27,8 @@ _CALL_ENTRIES, _CALL_OPERANDS = 3000, 100
 _HESSIAN_ENTRIES = 2e7
 # A Jacobian of up to so many columns, or rows, is not worth a pattern.
 _FEW = 32
+# So many rows are transposed at a time, within the cache.
+_BLOCK = 1024
 
 
 class Branch:
@@ -100,7 +103,7 @@ class WholeBranch(Branch):
     def __init__(self, spec: Rows, x: Vector, plan: Plan, hessian: bool | None) -> None:
         tape, self._plan, self.at, node = Tape(x.size), plan, x.tobytes(), None
         try:
-            with tracing(spec.python_fun, plan) as session:
+            with recycling(plan.buffers), tracing(plan) as session:
                 output = spec.python_fun(Whole(tape, x.copy(), 0), *spec.args)
                 output = gathered(next(iter(output)) if spec.jac is True else output)
             if np.iscomplexobj(output):
@@ -121,11 +124,11 @@ class WholeBranch(Branch):
         return agree(values, self.values, np.array(_LOCAL_ROUNDING * _allowance(self.slope(x, x))))
 
     def slope(self, x: Vector, step: Vector) -> Vector:
-        with np.errstate(all="ignore"):
-            return np.asarray(self._sweeps.push(step) + np.zeros(self.values.size))
+        with recycling(self._plan.buffers):
+            return self._sweeps.push(step, np.empty(self.values.size))
 
     def derivative(self, x: Vector, weights: Vector | None) -> Any:
-        with np.errstate(all="ignore"):
+        with recycling(self._plan.buffers):
             return self._jacobian if weights is None else self._sweeps.hessian(weights)
 
     @cached_property
@@ -138,10 +141,13 @@ class WholeBranch(Branch):
             return found
         if m < sweeps.n:
             return np.array([sweeps.pull(np.eye(1, m, i)[0]) for i in range(m)])
-        columns = np.empty((sweeps.n, m))
+        columns = empty((sweeps.n * m,)).reshape(sweeps.n, m)
         for j, column in enumerate(columns):
-            column[:] = sweeps.push(np.eye(1, sweeps.n, j)[0])
-        return columns.T
+            sweeps.push(np.eye(1, sweeps.n, j)[0], column)
+        rows = empty((sweeps.n * m,)).reshape(m, sweeps.n)
+        for first in range(0, m, _BLOCK):
+            rows[first : first + _BLOCK] = columns[:, first : first + _BLOCK].T
+        return rows
 
 
 class _Groups:
@@ -155,9 +161,9 @@ class _Groups:
         self.places = self.colours[pattern.indices] * pattern.shape[0] + rows
 
     def jacobian(self, sweeps: Sweeps) -> Any:
-        sums = np.empty((self.count, self.pattern.shape[0]))
+        sums = empty((self.count * self.pattern.shape[0],)).reshape(self.count, -1)
         for colour, row in enumerate(sums):
-            row[:] = sweeps.push(1.0 * (self.colours == colour))
+            sweeps.push(1.0 * (self.colours == colour), row)
         entries = sums.ravel()[self.places], self.pattern.indices, self.pattern.indptr
         return sparse.csr_matrix(entries, self.pattern.shape)
 
@@ -170,7 +176,8 @@ def _sparse_jacobian(sweeps: Sweeps, m: int, memory: dict[object, Any]) -> Any:
     if groups is not ... and groups.pattern.shape == (m, sweeps.n):
         jacobian, probe = groups.jacobian(sweeps), np.random.default_rng(0).uniform(1, 2, sweeps.n)
         if not np.any(
-            abs(jacobian @ probe - sweeps.push(probe)) > _LOCAL_ROUNDING * (abs(jacobian) @ probe)
+            abs(jacobian @ probe - sweeps.push(probe, np.empty(m)))
+            > _LOCAL_ROUNDING * (abs(jacobian) @ probe)
         ):
             return jacobian
     pattern = sweeps.pattern()

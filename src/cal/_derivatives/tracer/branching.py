@@ -7,6 +7,7 @@ import numpy as np
 
 from cal._derivatives.differentiator import Region, numbers, values_beside
 from cal._derivatives.tracer.branches import Branch, GraphBranch, WholeBranch
+from cal._derivatives.tracer.names import learns_from
 from cal._derivatives.tracer.recording import disagreement
 from cal._derivatives.tracer.session import Dense, Plan
 from cal._native.core import _Halt
@@ -55,6 +56,8 @@ class Branching:
         branch, beside = self._branches[0], self._region.near(x)
         if branch.at is not None:
             self.failure = self._check_slope(x)
+            self._branches, self._chosen_at = [], b""  # a result must not keep their memory
+            self._plan.buffers.clear()
             return self.failure is None
         if not branch.holds(beside, self._spec.name, self._spec.args):
             return not branch.is_old
@@ -144,9 +147,11 @@ class Branching:
                 self._function(x.copy(), *spec.args)
             here, branch = self._values, self._choose(x, spec.args)
             for moved in [*moves, *(region.clip(2 * x - m) for m in moves if region)]:
-                half, end = (values_beside(spec, at) for at in ((x + moved) / 2, moved))
-                slope, bend = branch.slope(x, (moved - x) / 2), end - 2 * half + here
+                slope, half = branch.slope(x, (moved - x) / 2), values_beside(spec, (x + moved) / 2)
                 allowed = _SLOPE_TOLERANCE * _beside_mean(slope) + _ROUNDING * _beside_mean(here)
+                if np.all(abs(half - here - slope) <= allowed):
+                    return None
+                bend = values_beside(spec, moved) - 2 * half + here
                 if not np.any(abs(half - here - bend / 2 - slope) > allowed + abs(bend)):
                     return None
         except Exception as error:
@@ -214,13 +219,14 @@ class Branching:
             try:
                 return GraphBranch(spec, x, plan, self._frozen, self.hessian)
             except (Dense, TooLarge):
-                plan.keeps_whole = plan.replaces_names = True
+                plan.keeps_whole = True
         try:
             branch = WholeBranch(spec, x, plan, self.hessian)
             if not (branch.is_mostly_loops and self._falls_back_on_scalars()):
                 return branch
-        except Exception:
-            if not self._falls_back_on_scalars():
+        except Exception as error:
+            may_mend = not isinstance(error, TooLarge) and learns_from(plan, error)
+            if not (may_mend or self._falls_back_on_scalars()):
                 raise
         return self._trace(x, args)
 

@@ -4,6 +4,7 @@ py.install_sources(
   'blank.py',
   'branches.py',
   'branching.py',
+  'buffers.py',
   'complex.py',
   'dispatch.py',
   'matrices.py',

@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 from cal._derivatives.tracer import operations
 from cal._derivatives.tracer.array import Array, Hooks, Number, Objects, objects
 from cal._derivatives.tracer.blank import release
-from cal._derivatives.tracer.names import replaced_names
+from cal._derivatives.tracer.names import learns_from, replaced_names
 from cal._derivatives.tracer.session import Plan, Session, within
 from cal._derivatives.tracer.values import settled
 from cal._native.core import _Graph, _Model, _ModelFunction, _Scalar, _Trace
 from cal._native.errors import TooLarge, Untraceable
 from cal._problem.models import OBJECTIVE, ROWS, G
 from cal._problem.statement import Rows
-from cal._types import Args, UserFunction, Vector
+from cal._types import Args, Vector
 
 # Larger arrays in args are taken as constants.
 _MOST_INPUTS = 1_000_000
@@ -42,12 +42,12 @@ def can_be_input(value: object) -> bool:
 
 
 @contextmanager
-def tracing(function: UserFunction, plan: Plan) -> Iterator[Session]:
+def tracing(plan: Plan) -> Iterator[Session]:
     session = Session(plan)
     with ExitStack() as stack:
         stack.callback(release, session)
         if plan.replaces_names:
-            stack.enter_context(replaced_names(function))
+            stack.enter_context(replaced_names(plan))
         with np.errstate(all="ignore"), within(session):
             yield session
 
@@ -72,7 +72,7 @@ class Recorder:
         self._inputs: list[tuple[str, int, tuple[int, ...]]] = []
         self._trace: _Trace | None = None
         # The functions share the scalars of x, until one of them writes to it.
-        self._variables: tuple[Objects, Objects] | None = None
+        self._variables: tuple[Objects, bytes, Objects] | None = None
 
     def record(self, spec: Rows, x: Vector, plan: Plan) -> Recording:
         """Each is at the same x. Names are replaced only for a function that fails without, and
@@ -90,12 +90,13 @@ class Recorder:
                 ):
                     return recording
                 self.discard_last()
+            except TooLarge:
+                raise
             except Exception as error:
-                if isinstance(error, TooLarge) or (plan.replaces_names and not any(nodes)):
-                    raise
-                if not plan.replaces_names:
-                    plan.replaces_names = True
+                if learns_from(plan, error):
                     continue
+                if not any(nodes):
+                    raise
             nodes = [0] * len(nodes)
             self._frozen.add(spec.name)
 
@@ -131,9 +132,13 @@ class Recorder:
     def _open(self, x: Vector) -> tuple[_Trace, Objects]:
         self._trace = trace = self._trace or _Trace(self._graph, Hooks)
         trace.open()
-        if self._variables is None or self._variables[0].tobytes() != self._variables[1].tobytes():
+        if self._variables is None or self._variables[0].tobytes() != self._variables[1]:
             items = trace.inputs(1, x)
-            self._variables = items, items.copy()
+            self._variables = (
+                items,
+                items.tobytes(),
+                items.copy(),
+            )  # which keeps the addresses in use
         return trace, self._variables[0].view()
 
     def _record(self, spec: Rows, x: Vector, nodes: list[int], plan: Plan) -> Recording:
@@ -141,7 +146,7 @@ class Recorder:
         pairs = zip(nodes, spec.args, strict=True)
         args = [_traced(trace, node, value) if node else value for node, value in pairs]
         try:
-            with tracing(spec.python_fun, plan) as session:
+            with tracing(plan) as session:
                 output = spec.python_fun(Array(variables), *args)
                 outputs = _entries(next(iter(output)) if spec.jac is True else output)
             if trace.refusal and not plan.replaces_names and not session.opaque_calls:

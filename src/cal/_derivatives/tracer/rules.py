@@ -148,8 +148,11 @@ def _filled(value: Any, like: Any, dtype: Any = None, *_: object, shape: Any = N
     shape = np.shape(like) if shape is None else shape
     if dtype is not None and np.dtype(dtype) not in (float, complex, object):
         return np.full(shape, value, dtype)
+    if shape == ():
+        return value + 0.0
     kind = kind_of([like, value])
-    filled = kind.lift(np.zeros(shape)) + value
+    filled = kind.lift(np.zeros(shape))
+    filled[...] = value
     return filled * (1 + 0j) if dtype is not None and np.dtype(dtype) == complex else filled
 
 

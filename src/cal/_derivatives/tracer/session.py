@@ -23,6 +23,8 @@ class Plan:
     most_entries: float = math.inf  # of an operation that is still taken apart into scalars
     keeps_whole: bool = False
     replaces_names: bool = False
+    namespaces: dict[int, dict[str, Any]] = field(default_factory=dict)  # where too, by their ids
+    buffers: dict[int, list[Any]] = field(default_factory=dict)
     memory: dict[object, Any] = field(default_factory=dict)  # about its opaque calls
 
 

@@ -20,7 +20,7 @@ from cal._derivatives.tracer.whole_functions import joined
 from cal._native.errors import TooLarge
 from cal._types import UserFunction
 
-# An owner, which is a module or a class, the name in it, and the stand-in.
+# An owner, which is a module's names or a class, the name in it, and the stand-in.
 Entry = tuple[Any, str, Any]
 
 LIBRARIES = sys.stdlib_module_names | {
@@ -37,7 +37,10 @@ _SAME_IN_NUMPY = """ceil copysign cos cosh degrees exp expm1 fabs floor fmod hyp
 log10 log1p log2 radians sin sinh sqrt tan tanh"""
 _MATH: dict[str, UserFunction] = {
     **{name: getattr(np, name) for name in _SAME_IN_NUMPY.split()},
-    **{f"a{name}": getattr(np, f"arc{name}") for name in ["sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh"]},
+    **{
+        f"a{name}": getattr(np, f"arc{name}")
+        for name in ["sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh"]
+    },
     "ceil": lambda x: int(np.ceil(x)),
     "floor": lambda x: int(np.floor(x)),
     "erf": special.erf,
@@ -192,19 +195,19 @@ def stand_ins(module: Any) -> Iterator[Entry]:
     names = vars(module)
     if module is np:
         for group, rule in (_CREATING, _create), (_CONVERTING, _convert), (_REDUCING, _reduce):
-            yield from ((np, name, _standing_in(names[name], rule)) for name in group.split())
-        yield from ((np, name, _Joiner(names[name])) for name in ("r_", "c_"))
+            yield from ((names, name, _standing_in(names[name], rule)) for name in group.split())
+        yield from ((names, name, _Joiner(names[name])) for name in ("r_", "c_"))
         return
     if module is math:
         for name, own in _MATH.items():
-            yield math, name, _standing_in(names[name], partial(_by_rule, own))
+            yield names, name, _standing_in(names[name], partial(_by_rule, own))
         return
     public = {name: names[name] for name in module.__all__ if name in names}
     for name, original in public.items():
         if isroutine(original) or type(original).__module__ == "uarray":
             path = f"{module.__name__}.{name}"
             yield (
-                module,
+                names,
                 name,
                 _standing_in(
                     original, solvers.BY_NAME.get(path) or partial(_by_rule, _RULES.get(path))

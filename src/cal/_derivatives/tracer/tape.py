@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from cal._derivatives.tracer.buffers import apply, compact
 from cal._native.errors import TooLarge
 from cal._types import Array, Vector
 
@@ -15,21 +16,19 @@ Linear = Callable[[Any], Any]
 Bend = Callable[[Any, Sequence[Any]], Sequence[Any]]
 
 _MOST_NODES = 100_000
-# NumPy is slow along an axis this short.
-_SHORT_AXIS = 16
 # A pattern may have so many entries.
 _MOST_ENTRIES = 50_000_000
 
 
 class Link(NamedTuple):
-    """A node's derivative by one operand: a linear map, and then an entrywise factor."""
+    """A node's derivative by one operand: a linear map, and then entrywise factors."""
 
     source: int
     forward: Linear
     backward: Linear  # its transpose
     # Where the map's matrix is not zero. None stands for the identity, and no function for all.
     pattern: Callable[[], Any] | None
-    factor: Callable[[], Any] | None = None
+    factors: Callable[[], Sequence[Any]] | None = None
 
 
 class Node(NamedTuple):
@@ -38,27 +37,38 @@ class Node(NamedTuple):
     bend: Bend | None
 
 
-def apply(ufunc: Any, *operands: Any) -> Any:
-    """With the long axis innermost, and what broadcasting repeats done only once."""
-    shape = np.broadcast(*operands).shape
-    order = "F" if len(shape) > 1 and shape[-1] <= _SHORT_AXIS < shape[0] else "K"
-    result = ufunc(*map(_compact, operands), order=order)
-    return result if np.shape(result) == shape else np.broadcast_to(result, shape)
-
-
-def _compact(a: Any) -> Any:
-    if not isinstance(a, np.ndarray) or 0 not in a.strides:
-        return a
-    return a[tuple(slice(None) if stride else slice(1) for stride in a.strides)]
-
-
 def scaled(a: Any, factor: Any) -> Any:
     """Zero wins over what is undefined: a branch that is not taken owes nothing."""
     return np.where((a == 0) | (factor == 0), 0, a * factor)
 
 
-def _quickly_scaled(a: Any, factor: Any) -> Any:
-    return apply(np.multiply, a, factor)
+class _Term(NamedTuple):
+    """A tangent or an adjoint. Numbers gather in the weight, which saves passes over the array."""
+
+    weight: float
+    array: Any
+
+    def times(self, factors: Sequence[Any], is_careful: bool) -> "_Term":
+        weight, array = self
+        for factor in factors:
+            if is_careful:
+                array = scaled(array, factor)
+            elif np.size(own := compact(factor)) == 1:
+                weight = weight * np.ravel(own)[0]
+            elif np.size(own := compact(array)) == 1:
+                weight, array = weight * np.ravel(own)[0], np.broadcast_to(factor, np.shape(array))
+            else:
+                array = apply(np.multiply, array, factor)
+        return _Term(weight, array)
+
+    def plus(self, other: "_Term") -> "_Term":
+        if abs(self.weight) == abs(other.weight):
+            ufunc = np.add if self.weight == other.weight else np.subtract
+            return _Term(self.weight, apply(ufunc, self.array, other.array))
+        return _Term(1.0, apply(np.add, self.value(), other.value()))
+
+    def value(self) -> Any:
+        return self.array if self.weight == 1 else apply(np.multiply, self.weight, self.array)
 
 
 class Tape:
@@ -89,29 +99,36 @@ class Sweeps:
         for k in range(output or 0, 0, -1):
             live.update(link.source for link in nodes[k].links if k in live)
         self._nodes = {k: node for k, node in enumerate(nodes) if k and k in live}
-        self._scale = _quickly_scaled
+        self._is_careful = False
 
-    def push(self, direction: Vector) -> Any:
-        """The Jacobian times a direction, or 0."""
-        return self._carefully(lambda: np.ravel(self._tangents(direction).get(self._output, 0.0)))
+    def push(self, direction: Vector, out: Vector) -> Vector:
+        """The Jacobian times a direction."""
+
+        def sweep() -> Vector:
+            weight, array = self._tangents(direction).get(self._output, (0.0, 0.0))
+            np.multiply(weight, array, out=out.reshape(np.shape(array) or -1))
+            return out
+
+        return self._carefully(sweep)
 
     def pull(self, weights: Vector) -> Vector:
         """The gradient of the weighted outputs."""
-        return self._carefully(lambda: self._gradient(self._adjoints(self._seed(weights))))
+        return self._carefully(lambda: self._gradient(self._seed(weights)))
 
     def hessian(self, weights: Vector) -> Array:
-        self._scale, adjoints = scaled, {}
-        self._adjoints(self._seed(weights), adjoints)
+        self._is_careful, adjoints = True, dict[int, _Term]()
+        self._gradient(self._seed(weights), adjoints)
         bent = {k: node for k, node in self._nodes.items() if node.bend and k in adjoints}
         matrix = np.empty((self.n, self.n))
         for j in range(self.n):
-            tangents, seeds = self._tangents(np.eye(1, self.n, j)[0]), {}
+            tangents, seeds = self._tangents(np.eye(1, self.n, j)[0]), dict[int, _Term]()
             for k, (_, links, bend) in bent.items():
-                own = [tangents.get(link.source) for link in links]
+                own = [tangents[a.source].array if a.source in tangents else None for a in links]
                 if bend and any(tangent is not None for tangent in own):
-                    for link, part in zip(links, bend(adjoints[k], own), strict=True):
-                        _accumulate(seeds, link.source, part)
-            matrix[j] = self._gradient(self._adjoints(seeds))
+                    for link, part in zip(links, bend(adjoints[k].array, own), strict=True):
+                        if part is not None:
+                            _accumulate(seeds, link.source, _Term(1.0, part))
+            matrix[j] = self._gradient(seeds)
         return matrix
 
     def pattern(self) -> Any:
@@ -138,46 +155,52 @@ class Sweeps:
 
     def _carefully(self, sweep: Callable[[], Vector]) -> Vector:
         result = sweep()
-        if self._scale is scaled or np.isfinite(result).all():
+        if self._is_careful or np.isfinite(result.sum()):
             return result
-        self._scale = scaled
+        self._is_careful = True
         return sweep()
 
-    def _tangents(self, direction: Vector) -> dict[int | None, Any]:
+    def _tangents(self, direction: Vector) -> dict[Any, _Term]:
         """Those that are zero are left out."""
-        tangents: dict[int | None, Any] = {0: direction}
+        tangents = {0: _Term(1.0, direction)}
         for k, node in self._nodes.items():
             for link in node.links:
-                if link.source not in tangents:
+                if (source := tangents.get(link.source)) is None:
                     continue
-                part = link.forward(tangents[link.source])
-                if link.factor:
-                    _accumulate(tangents, k, self._scale(part, link.factor()))
-                elif np.size(part) > self.n or np.any(part):
-                    _accumulate(tangents, k, part)
+                term = _Term(source.weight, link.forward(source.array))
+                if link.factors:
+                    _accumulate(tangents, k, term.times(link.factors(), self._is_careful))
+                elif np.size(term.array) >= np.size(source.array) > self.n or np.any(
+                    compact(term.array)
+                ):
+                    _accumulate(tangents, k, term)
         return tangents
 
-    def _seed(self, weights: Vector) -> dict[Any, Any]:
-        shape = self._nodes[self._output].shape if self._output else -1
-        return {} if self._output is None else {self._output: weights.reshape(shape)}
+    def _seed(self, weights: Vector) -> dict[int, _Term]:
+        if self._output is None:
+            return {}
+        shape = self._nodes[self._output].shape if self._output else (self.n,)
+        return {self._output: _Term(1.0, weights.reshape(shape))}
 
-    def _adjoints(
-        self, pending: dict[Any, Any], kept: dict[int, Any] | None = None
-    ) -> dict[Any, Any]:
+    def _gradient(self, pending: dict[int, _Term], kept: dict[int, _Term] | None = None) -> Vector:
         for k in reversed(self._nodes):
             if (adjoint := pending.pop(k, None)) is None:
                 continue
             if kept is not None:
                 kept[k] = adjoint
             for link in self._nodes[k].links:
-                part = self._scale(adjoint, link.factor()) if link.factor else adjoint
-                _accumulate(pending, link.source, link.backward(part))
-        return pending
+                # A factor of the operand's own shape can wait until the adjoint is as small.
+                shape = self._nodes[link.source].shape if link.source else (self.n,)
+                factors = link.factors() if link.factors else ()
+                early, late = (
+                    [f for f in factors if (np.shape(f) == shape) == waits]
+                    for waits in (False, True)
+                )
+                weight, array = adjoint.times(early, self._is_careful)
+                term = _Term(weight, link.backward(array)).times(late, self._is_careful)
+                _accumulate(pending, link.source, term)
+        return np.zeros(self.n) + pending.get(0, _Term(1.0, 0.0)).value()
 
-    def _gradient(self, adjoints: dict[int, Any]) -> Vector:
-        return np.zeros(self.n) + adjoints.get(0, 0.0)
 
-
-def _accumulate(sums: dict[Any, Any], key: int, part: Any) -> None:
-    if part is not None:
-        sums[key] = apply(np.add, sums[key], part) if key in sums else part
+def _accumulate(sums: dict[int, _Term], key: int, term: _Term) -> None:
+    sums[key] = sums[key].plus(term) if key in sums else term

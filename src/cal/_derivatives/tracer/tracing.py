@@ -40,10 +40,15 @@ class TracingDifferentiator(Differentiator):
                 hessian = self._branching[spec.name].hessian
             else:
                 hessian = self._shared is not None and self._shared.model.has_hessian
-            plan = replace(self._plans.get(spec.name) or _first_plan(spec, n), memory={})
+            plan = replace(
+                self._plans.get(spec.name) or _first_plan(spec, n), memory={}, buffers={}
+            )
             return Branching(spec, region, self._frozen, plan, hessian).applied(spec)
 
         return replaced(statement, change)
+
+    def _keeps_data(self, spec: Rows) -> bool:
+        return not self._plans.get(spec.name, Plan()).keeps_whole
 
     def _is_input(self, spec: Rows, value: object) -> bool:
         return spec.name not in self._frozen and can_be_input(value)
@@ -129,7 +134,7 @@ class TracingDifferentiator(Differentiator):
                         continue
                     recorder.discard_last()
             except (Dense, TooLarge):
-                plan.keeps_whole = plan.replaces_names = True
+                plan.keeps_whole = True
             except Exception as error:
                 self._give_up(spec, error)
                 continue

@@ -1,7 +1,7 @@
 """An array that stays whole: NumPy computes its values, and a tape records how."""
 
 from collections.abc import Sequence
-from functools import cache, partial
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -78,11 +78,16 @@ class Whole(Dispatching):
     def rearranged(self, take: Linear) -> "Whole":
         """`take` picks entries of any array of this shape, and may put zeros among them."""
         value = self.numbers()
-        taken, shape = take(value), value.shape
-        places = cache(lambda: np.ravel(take(np.arange(1, value.size + 1).reshape(shape))))
+        taken, shape, size = take(value), value.shape, value.size
         is_view = np.may_share_memory(taken, value)
+        keeps_order = is_view and taken.size == size and _steps(taken) == _steps(value)
+
+        def places() -> Any:
+            return np.ravel(take(np.arange(1, size + 1).reshape(shape)))
 
         def backward(adjoint: Any) -> Any:
+            if keeps_order:
+                return np.reshape(adjoint, shape)
             if (
                 is_view
                 and np.may_share_memory(view := take(zeros := np.zeros(shape)), zeros)
@@ -90,14 +95,16 @@ class Whole(Dispatching):
             ):
                 view[...] = adjoint
                 return zeros
-            return np.bincount(places(), np.ravel(adjoint), value.size + 1)[1:].reshape(shape)
+            return np.bincount(places(), np.ravel(adjoint), size + 1)[1:].reshape(shape)
 
-        result = record(taken, [(self, take, backward, lambda: picks(places() - 1, value.size))])
+        result = record(taken, [(self, take, backward, lambda: picks(places() - 1, size))])
         result._view = (self, take, value) if is_view else None
         return result
 
     def __getitem__(self, key: Any) -> Any:
         key = _frozen(key)
+        if isinstance(key, np.ndarray) and key.dtype.kind == "i":  # several times as fast
+            return self.rearranged(lambda a: a.take(key, 0) if key.ndim else a[key])
         return self.rearranged(lambda a: a[key])
 
     def __setitem__(self, key: Any, value: Any) -> None:
@@ -166,11 +173,15 @@ class Whole(Dispatching):
         return super().__getattr__(name)
 
 
+def _steps(array: Any) -> list[tuple[int, int]]:
+    return [pair for pair in zip(array.shape, array.strides, strict=True) if pair[0] > 1]
+
+
 def _frozen(key: Any) -> Any:
     """The user may change an index before the sweeps use it."""
     if type(key) is tuple:
         return tuple(map(_frozen, key))
-    return key.copy() if isinstance(key, np.ndarray | list) else key
+    return np.array(key) if isinstance(key, np.ndarray) else list(key) if type(key) is list else key
 
 
 def picks(sources: Any, count: int) -> Any:

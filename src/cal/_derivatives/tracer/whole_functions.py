@@ -8,7 +8,6 @@ import numpy as np
 
 from cal._derivatives.tracer import whole_products
 from cal._derivatives.tracer.rules import interpolate
-from cal._derivatives.tracer.tape import apply
 from cal._derivatives.tracer.values import gathered, kind_of, numbers
 from cal._derivatives.tracer.whole import Whole, picks, record
 from cal._derivatives.tracer.whole_ufuncs import entrywise, spread, spreading_pattern, values_of
@@ -43,7 +42,7 @@ def _pad(array: Any, pad_width: Any, mode: str = "constant", constant_values: An
 
 def _concatenate(arrays: Any, axis: int | None = 0) -> Whole:
     parts = [gathered(part) if axis is not None else np.ravel(part) for part in arrays]
-    value = np.concatenate([values_of(part) for part in parts], axis or 0)
+    value = np.concatenate([values_of(part) for part in parts], axis or 0).astype(float, copy=False)
     along, shape = (axis or 0) % value.ndim, value.shape
     ends = np.cumsum([0, *(part.shape[along] for part in parts)])
 
@@ -106,8 +105,8 @@ def _sum(
 
 
 def _extreme(function: UserFunction, a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
-    def shares(values: Any, _: Any) -> Any:
-        is_chosen = apply(np.equal, values, kept)
+    def shares(y: Any) -> Any:
+        is_chosen = y == kept
         return is_chosen / np.sum(is_chosen, axis, keepdims=True)
 
     a = gathered(a)

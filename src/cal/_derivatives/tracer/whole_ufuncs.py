@@ -1,18 +1,20 @@
 """Entrywise operations on whole arrays. A derivative is computed only when a sweep asks for it."""
 
 from collections.abc import Callable, Sequence
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import special
 
+from cal._derivatives.tracer.buffers import apply, compact
 from cal._derivatives.tracer.rules import SYNONYMS
-from cal._derivatives.tracer.tape import Shape, apply, scaled
+from cal._derivatives.tracer.tape import Shape, scaled
 from cal._derivatives.tracer.values import gathered
 from cal._derivatives.tracer.whole import Whole, picks, record
 
-# Of the operands and then the value. None stands for a slope of 1, or for no bend.
+# It names what it needs of the operands a and b and the value y, and only those are kept. A slope
+# may be a tuple of factors. None stands for a slope of 1, or for no bend.
 Formula = Callable[..., Any] | None
 
 # A constant up to this size is copied, since the user may go on to change it.
@@ -37,15 +39,10 @@ def summed_to(shape: Shape, a: Any) -> Any:
     if np.shape(a) == shape:
         return a
     padded = (1,) * (a.ndim - len(shape)) + shape
-    for k in range(a.ndim):
-        if padded[k] != a.shape[k]:
-            repeats = a.shape[k] and not a.strides[k]
-            a = (
-                a.shape[k] * a[(slice(None),) * k + (slice(1),)]
-                if repeats
-                else a.sum(k, keepdims=True)
-            )
-    return a.reshape(shape)
+    axes, own = tuple(k for k in range(a.ndim) if padded[k] != a.shape[k]), compact(a)
+    repeats = np.prod([a.shape[k] for k in axes if own.shape[k] == 1])
+    total = own.sum(axes, keepdims=True)
+    return spread(padded, total if repeats == 1 else repeats * total).reshape(shape)
 
 
 def spreading_pattern(shape: Shape, wide: Shape) -> Any:
@@ -53,6 +50,18 @@ def spreading_pattern(shape: Shape, wide: Shape) -> Any:
     return (
         None if shape == wide else picks(spread(wide, np.arange(size).reshape(shape)).ravel(), size)
     )
+
+
+def _later(formula: Any, named: dict[str, Any]) -> Callable[[], tuple[Any, ...]]:
+    code, found = formula.__code__, []
+    needed = [named[name] for name in code.co_varnames[: code.co_argcount]]
+
+    def factors() -> Any:
+        if not found:
+            found.append(own if type(own := formula(*needed)) is tuple else (own,))
+        return found[0]
+
+    return factors
 
 
 def entrywise(
@@ -66,17 +75,15 @@ def entrywise(
     shape, live = np.shape(value), [k for k, a in enumerate(operands) if isinstance(a, Whole)]
     shapes = {k: values[k].shape for k in live}
 
-    def later(formula: Formula) -> Any:
-        return formula and cache(partial(formula, *values, value))
-
-    second = list(map(later, bends))
+    named = dict(zip("ab", values, strict=False), y=value)
+    second = [formula and _later(formula, named) for formula in bends]
 
     def bend(adjoint: Any, tangents: Sequence[Any]) -> list[Any]:
         parts = []
         for i in live:
             pairs = zip(live, tangents, strict=True)
             terms = [
-                scaled(t, second[i + j]()) for j, t in pairs if t is not None and second[i + j]
+                scaled(t, *second[i + j]()) for j, t in pairs if t is not None and second[i + j]
             ]
             parts.append(summed_to(shapes[i], scaled(adjoint, sum(terms))) if terms else None)
         return parts
@@ -87,7 +94,7 @@ def entrywise(
             partial(spread, shape),
             partial(summed_to, shapes[k]),
             partial(spreading_pattern, shapes[k], shape),
-            later(slopes[k]),
+            slopes[k] and _later(slopes[k], named),
         )
         for k in live
     ]
@@ -110,74 +117,81 @@ def _power_slope(a: Any, b: Any, order: int) -> Any:
     return scaled(a ** (b - float(order)), factor)
 
 
-_times = partial(apply, np.multiply)
-# The slope and the bend, from the operand a and the value y.
+def _share(a: Any, y: Any) -> Any:
+    return apply(np.exp, apply(np.subtract, a, y))
+
+
+def _mixing(a: Any, b: Any, y: Any) -> Any:
+    return np.exp(a + b - 2 * y)
+
+
+# The slope and the bend.
 _UNARY: dict[Any, tuple[Formula, Formula]] = {
-    np.negative: (lambda a, y: -1.0, None),
-    np.absolute: (lambda a, y: np.sign(a), None),
-    np.square: (lambda a, y: 2 * a, lambda a, y: 2.0),
-    np.sqrt: (lambda a, y: 0.5 / y, lambda a, y: -0.25 / (a * y)),
-    np.cbrt: (lambda a, y: 1 / (3 * y * y), lambda a, y: -2 / (9 * a * y * y)),
-    np.exp: (lambda a, y: y, lambda a, y: y),
-    np.expm1: (lambda a, y: np.exp(a), lambda a, y: np.exp(a)),
-    np.log: (lambda a, y: 1 / a, lambda a, y: -1 / a**2),
-    np.log10: (lambda a, y: 1 / (np.log(10) * a), lambda a, y: -1 / (np.log(10) * a**2)),
-    np.log1p: (lambda a, y: 1 / (1 + a), lambda a, y: -1 / (1 + a) ** 2),
-    np.sin: (lambda a, y: np.cos(a), lambda a, y: -y),
-    np.cos: (lambda a, y: -np.sin(a), lambda a, y: -y),
-    np.tan: (lambda a, y: 1 + y * y, lambda a, y: 2 * y * (1 + y * y)),
-    np.arcsin: (lambda a, y: (1 - a * a) ** -0.5, lambda a, y: a * (1 - a * a) ** -1.5),
-    np.arccos: (lambda a, y: -((1 - a * a) ** -0.5), lambda a, y: -a * (1 - a * a) ** -1.5),
-    np.arctan: (lambda a, y: 1 / (1 + a * a), lambda a, y: -2 * a / (1 + a * a) ** 2),
-    np.sinh: (lambda a, y: np.cosh(a), lambda a, y: y),
-    np.cosh: (lambda a, y: np.sinh(a), lambda a, y: y),
-    np.tanh: (lambda a, y: np.cosh(a) ** -2.0, lambda a, y: -2 * y * np.cosh(a) ** -2.0),
-    np.arcsinh: (lambda a, y: (a * a + 1) ** -0.5, lambda a, y: -a * (a * a + 1) ** -1.5),
-    np.arccosh: (lambda a, y: (a * a - 1) ** -0.5, lambda a, y: -a * (a * a - 1) ** -1.5),
-    np.arctanh: (lambda a, y: 1 / (1 - a * a), lambda a, y: 2 * a / (1 - a * a) ** 2),
+    np.negative: (lambda: -1.0, None),
+    np.absolute: (lambda a: np.sign(a), None),
+    np.square: (lambda a: (2.0, a), lambda: 2.0),
+    np.sqrt: (lambda y: 0.5 / y, lambda a, y: -0.25 / (a * y)),
+    np.cbrt: (lambda y: 1 / (3 * y * y), lambda a, y: -2 / (9 * a * y * y)),
+    np.exp: (lambda y: y, lambda y: y),
+    np.expm1: (lambda a: np.exp(a), lambda a: np.exp(a)),
+    np.log: (lambda a: 1 / a, lambda a: -1 / a**2),
+    np.log10: (lambda a: 1 / (np.log(10) * a), lambda a: -1 / (np.log(10) * a**2)),
+    np.log1p: (lambda a: 1 / (1 + a), lambda a: -1 / (1 + a) ** 2),
+    np.sin: (lambda a: np.cos(a), lambda y: -y),
+    np.cos: (lambda a: -np.sin(a), lambda y: -y),
+    np.tan: (lambda y: 1 + y * y, lambda y: 2 * y * (1 + y * y)),
+    np.arcsin: (lambda a: (1 - a * a) ** -0.5, lambda a: a * (1 - a * a) ** -1.5),
+    np.arccos: (lambda a: -((1 - a * a) ** -0.5), lambda a: -a * (1 - a * a) ** -1.5),
+    np.arctan: (lambda a: 1 / (1 + a * a), lambda a: -2 * a / (1 + a * a) ** 2),
+    np.sinh: (lambda a: np.cosh(a), lambda y: y),
+    np.cosh: (lambda a: np.sinh(a), lambda y: y),
+    np.tanh: (lambda a: np.cosh(a) ** -2.0, lambda a, y: -2 * y * np.cosh(a) ** -2.0),
+    np.arcsinh: (lambda a: (a * a + 1) ** -0.5, lambda a: -a * (a * a + 1) ** -1.5),
+    np.arccosh: (lambda a: (a * a - 1) ** -0.5, lambda a: -a * (a * a - 1) ** -1.5),
+    np.arctanh: (lambda a: 1 / (1 - a * a), lambda a: 2 * a / (1 - a * a) ** 2),
     special.expit: (
         lambda a, y: y * special.expit(-a),
         lambda a, y: y * special.expit(-a) * (1 - 2 * y),
     ),
-    special.erf: (lambda a, y: _gauss(a), lambda a, y: -2 * a * _gauss(a)),
-    special.erfc: (lambda a, y: -_gauss(a), lambda a, y: 2 * a * _gauss(a)),
-    special.gammaln: (lambda a, y: special.psi(a), lambda a, y: special.polygamma(1, a)),
-    special.psi: (lambda a, y: special.polygamma(1, a), lambda a, y: special.polygamma(2, a)),
+    special.erf: (lambda a: _gauss(a), lambda a: -2 * a * _gauss(a)),
+    special.erfc: (lambda a: -_gauss(a), lambda a: 2 * a * _gauss(a)),
+    special.gammaln: (lambda a: special.psi(a), lambda a: special.polygamma(1, a)),
+    special.psi: (lambda a: special.polygamma(1, a), lambda a: special.polygamma(2, a)),
 }
-_CHOICE = (lambda a, b, y: y == a, lambda a, b, y: y != a), ()
+_CHOICE = (lambda a, y: y == a, lambda a, y: y != a), ()
 _BINARY: dict[Any, tuple[Sequence[Formula], Sequence[Formula]]] = {
     np.add: ((None, None), ()),
-    np.subtract: ((None, lambda a, b, y: -1.0), ()),
-    np.multiply: ((lambda a, b, y: b, lambda a, b, y: a), (None, lambda a, b, y: 1.0, None)),
+    np.subtract: ((None, lambda: -1.0), ()),
+    np.multiply: ((lambda b: b, lambda a: a), (None, lambda: 1.0, None)),
     np.divide: (
-        (lambda a, b, y: 1 / b, lambda a, b, y: _times(y, -1 / b)),
-        (None, lambda a, b, y: -1 / b**2, lambda a, b, y: 2 * y / b**2),
+        (lambda b: 1 / b, lambda b, y: (y, -1 / b)),
+        (None, lambda b: -1 / b**2, lambda b, y: 2 * y / b**2),
     ),
     np.power: (
-        (lambda a, b, y: _power_slope(a, b, 1), lambda a, b, y: special.xlogy(y, a)),
+        (lambda a, b: _power_slope(a, b, 1), lambda a, y: special.xlogy(y, a)),
         (
-            lambda a, b, y: _power_slope(a, b, 2),
-            lambda a, b, y: a ** (b - 1.0) + special.xlogy(_power_slope(a, b, 1), a),
-            lambda a, b, y: special.xlogy(special.xlogy(y, a), a),
+            lambda a, b: _power_slope(a, b, 2),
+            lambda a, b: a ** (b - 1.0) + special.xlogy(_power_slope(a, b, 1), a),
+            lambda a, y: special.xlogy(special.xlogy(y, a), a),
         ),
     ),
     np.arctan2: (
-        (lambda a, b, y: b / (a * a + b * b), lambda a, b, y: -a / (a * a + b * b)),
+        (lambda a, b: b / (a * a + b * b), lambda a, b: -a / (a * a + b * b)),
         (
-            lambda a, b, y: -2 * a * b / (a * a + b * b) ** 2,
-            lambda a, b, y: (a * a - b * b) / (a * a + b * b) ** 2,
-            lambda a, b, y: 2 * a * b / (a * a + b * b) ** 2,
+            lambda a, b: -2 * a * b / (a * a + b * b) ** 2,
+            lambda a, b: (a * a - b * b) / (a * a + b * b) ** 2,
+            lambda a, b: 2 * a * b / (a * a + b * b) ** 2,
         ),
     ),
     np.logaddexp: (
-        (lambda a, b, y: np.exp(a - y), lambda a, b, y: np.exp(b - y)),
-        tuple(lambda a, b, y, sign=sign: sign * np.exp(a + b - 2 * y) for sign in (1, -1, 1)),  # type: ignore[misc]
+        (lambda a, y: _share(a, y), lambda b, y: _share(b, y)),
+        (_mixing, lambda a, b, y: -_mixing(a, b, y), _mixing),
     ),
     special.xlogy: (
-        (lambda a, b, y: np.log(b), lambda a, b, y: scaled(a, 1 / b)),
-        (None, lambda a, b, y: 1 / b, lambda a, b, y: scaled(-a, 1 / b**2)),
+        (lambda b: np.log(b), lambda a, b: scaled(a, 1 / b)),
+        (None, lambda b: 1 / b, lambda a, b: scaled(-a, 1 / b**2)),
     ),
-    np.fmod: ((None, lambda a, b, y: -np.trunc(a / b)), ()),
+    np.fmod: ((None, lambda a, b: -np.trunc(a / b)), ()),
     **dict.fromkeys([np.minimum, np.maximum, np.fmin, np.fmax], _CHOICE),
 }
 # These are constant between their jumps.
@@ -207,7 +221,7 @@ def _where(condition: Any, *choices: Any) -> Any:
     if not choices:
         return np.nonzero(mask)
     values = list(map(values_of, operands))
-    return entrywise(np.where(mask, *values), operands, values, (lambda *_: mask, lambda *_: ~mask))
+    return entrywise(np.where(mask, *values), operands, values, (lambda: mask, lambda: ~mask))
 
 
 def _register() -> None:
