@@ -217,11 +217,15 @@ static Eval measure_curvatures(Fit *fit) {
     return EVAL_OK;
 }
 
-/* From the Hessian, from a few gradients, or from two values for each variable: whichever is the
- * cheapest at hand. Returns whether the units still span widely. */
+/* From J'J, from the Hessian, from a few gradients, or from two values for each variable: whichever
+ * is the cheapest at hand. Returns whether the units still span widely. */
 static int fit_curvatures(Fit *fit) {
+    const Nlp *nlp = fit->sub->nlp;
+    for (int j = 0; nlp->has_gauss_newton && j < nlp->problem->n; j++)
+        fit->curvature[j] = pow(nlp->derivatives.squares.norms[j], 2);
+    if (nlp->has_gauss_newton) return fit_levels(fit, 1);
     if (may_use_hessian(fit->sub)) return !read_curvatures(fit) && fit_levels(fit, 1);
-    if (!fit->sub->nlp->problem->blocks->function.jacobian)
+    if (!nlp->problem->blocks->function.jacobian)
         return !measure_curvatures(fit) && fit_levels(fit, 1);
     for (int round = 0; round < GRADIENT_ROUNDS; round++) {
         if (round && evaluate_nearby(fit, round) == EVAL_HALTED) return 0;
@@ -234,7 +238,8 @@ static int fit_curvatures(Fit *fit) {
 /* Each stage has better clues than the last, and is dearer. */
 static void fit_units(Fit *fit, double *units) {
     const Nlp *nlp = fit->sub->nlp;
-    int looks_nearby = !may_use_hessian(fit->sub) || nlp->differences.needed;
+    int looks_nearby =
+        nlp->has_gauss_newton ? nlp->m : !may_use_hessian(fit->sub) || nlp->differences.needed;
     if (!fit_levels(fit, 0)) return;
     if (looks_nearby && (evaluate_nearby(fit, 0) == EVAL_HALTED || !fit_levels(fit, 0))) return;
     if (!fit_curvatures(fit)) return;

@@ -7,11 +7,11 @@ import re
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import special
+from scipy import integrate, interpolate
 from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeWarning, rosen
 
 import cal
-from cal._derivatives.tracer import operations
+from cal._derivatives.tracer import operations, tape
 
 TARGET = np.array([1.0, 2.0])
 
@@ -103,24 +103,20 @@ def rosen_like(x):
     return 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2
 
 
-def to_float(x):
-    return bowl(np.asarray(x, dtype=float))
-
-
-def with_math(x):
-    return math.cosh(x[0] - 1) + math.cosh(x[1] - 2)
+KEPT = np.zeros(2)
 
 
 def into_floats(x):
-    out = np.zeros(2)
-    out[:] = np.cosh(x - TARGET)
-    return out.sum()
+    KEPT[:] = np.cosh(x - TARGET)
+    return KEPT.sum()
 
 
-def into_a_float(x):
-    out = np.zeros(2)
-    out[0], out[1] = np.cosh(x - TARGET)
-    return out.sum()
+def single(x):
+    return bowl(x) + 0 * x.astype(np.float32)[0]
+
+
+def returns_an_object(x):
+    return bowl(interpolate.make_interp_spline([0, 1], x, 1)([0, 1]))
 
 
 def swallows(x):
@@ -143,27 +139,16 @@ def differs_in_a_branch(x):
     return bowl(x) if x[1] < 1 else float(bowl(x))
 
 
-def unknown_ufunc(x):
-    return np.sum(special.i0(x - TARGET))
-
-
-def varying_matrix(x):
-    return bowl(np.linalg.solve(np.diag(x * 0 + np.exp(x) / np.exp(x)), x))
-
-
 @pytest.mark.parametrize(
     ("fun", "line", "advice"),
     [
-        (to_float, "np.asarray(x, dtype=float)", "dtype=float"),
-        (with_math, "math.cosh", "NumPy's functions"),
-        (into_floats, "out[:] =", "zeros_like"),
-        (into_a_float, "out[0], out[1] =", "zeros_like"),
+        (into_floats, "KEPT[:] =", "did not make"),
+        (single, "np.float32", "double precision"),
+        (returns_an_object, "make_interp_spline", "calls make_interp_spline"),
         (swallows, "def swallows", "try/except"),
         (asks_the_type, "def asks_the_type", "isinstance"),
         (differs_only_later, "def differs_only_later", "isinstance"),
         (differs_in_a_branch, "float(bowl(x))", "float()"),
-        (unknown_ufunc, "special.i0", "calls i0"),
-        (varying_matrix, "np.linalg.solve", "as constraints"),
     ],
     ids=lambda value: getattr(value, "__name__", ""),
 )
@@ -182,7 +167,7 @@ def test_what_cannot_be_traced_gets_one_warning_and_differences(fun, line, advic
 
 
 def test_many_functions_with_one_fault_share_a_warning():
-    rows = [{"type": "ineq", "fun": lambda x, k=k: k - math.exp(x[0])} for k in range(2, 9)]
+    rows = [{"type": "ineq", "fun": lambda x, k=k: k - float(np.exp(x[0]))} for k in range(2, 9)]
     with pytest.warns(OptimizeWarning, match=r"constraints\[2\] and 4 more") as caught:
         assert_allclose(solve(bowl, constraints=rows).x, [np.log(2), 2], rtol=1e-6)
     assert len(caught) == 1
@@ -273,16 +258,47 @@ def test_a_run_that_is_cut_short_on_a_wrong_trace_reports_true_values():
 
 def test_a_trace_that_is_too_large_is_given_up(monkeypatch):
     monkeypatch.setattr(operations, "MOST_OPERANDS", 1000)
-    wide = np.linspace(-1, 1, 2000)[:, None]
+    monkeypatch.setattr(tape, "_MOST_NODES", 1000)
 
     def long(x):
         for _ in range(10_000):
             x = x + 0 * np.sin(x)
         return bowl(x)
 
-    for fun in long, lambda x: bowl(x + wide) / 2000:
-        with pytest.warns(OptimizeWarning, match="more than 1,000 operands"):
-            assert cal.minimize(fun, TARGET, autodiff="numpy", maxfev=1).nfev == 1
+    with pytest.warns(OptimizeWarning, match="more than 1,000 operands"):
+        assert cal.minimize(long, TARGET, autodiff="numpy", maxfev=1).nfev == 1
+
+
+def test_rows_that_are_too_large_for_a_graph_stay_whole(monkeypatch):
+    monkeypatch.setattr(operations, "MOST_OPERANDS", 1000)
+    row = {"type": "ineq", "fun": lambda x: 0.64 - np.mean(x[0] ** 2 * np.ones(5000))}
+    result = solve(bowl, constraints=row)
+    assert_allclose(result.x, [0.8, 2], rtol=1e-6)
+    assert set(result.derivatives.values()) == {"numpy"}
+
+
+def test_functions_that_write_to_x_do_not_share_that():
+    def shifted(x):
+        x -= 1
+        return -x[0] - 0.5
+
+    rows = [{"type": "ineq", "fun": f} for f in (shifted, lambda x: 1.5 - x[1])]
+    result = solve(bowl, constraints=rows)
+    assert_allclose(result.x, [0.5, 1.5], rtol=1e-6)
+    assert set(result.derivatives.values()) == {"numpy"}
+
+
+def test_a_fit_of_a_differential_equation_has_its_slopes():
+    times = np.linspace(0, 2, 9)
+
+    def residuals(p):
+        found = integrate.odeint(lambda y, t: -p[0] * y**2, p[1], times, rtol=1e-10, atol=1e-12)
+        return found.ravel() - 2 / (1 + 3 * times)
+
+    fit = cal.least_squares(residuals, [1, 1], autodiff="numpy")
+    assert fit.success and fit.derivatives == {"fun": "numpy"}
+    assert_allclose(fit.x, [1.5, 2], rtol=1e-7)
+    assert_allclose(fit.jac[:, 1], 1 / (1 + 3 * times) ** 2, rtol=1e-7)
 
 
 def test_a_kink_is_reached_and_named():

@@ -69,8 +69,8 @@ def external(function: UserFunction, jac: UserFunction | None = None) -> UserFun
         row or column of its arrays alone, cal finds that out, and differences them all at once.
     jac : callable, optional
         It takes the same arguments, and returns the Jacobian by the first, or a tuple with one for
-        each positional argument, and None for those that are constant. Each is dense or sparse, with
-        a row for each entry of the output and a column for each of the argument.
+        each positional argument, and None for those that are constant. Each is dense or sparse,
+        with a row for each entry of the output and a column for each of the argument.
 
     Returns
     -------

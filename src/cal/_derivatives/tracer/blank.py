@@ -21,7 +21,13 @@ from cal._types import UserFunction
 _VIEWING = frozenset({"ravel", "reshape"})  # unless they have to copy
 _READING = AS_FUNCTION | {"astype", "copy", "flatten", "item", "repeat", "take", "tolist"}
 # Functions that write to their first argument, and which later one has the values.
-_WRITING = {np.copyto: 0, np.fill_diagonal: 0, np.place: 1, np.put: 1, np.putmask: 1}
+_WRITING: dict[Any, int] = {
+    np.copyto: 0,
+    np.fill_diagonal: 0,
+    np.place: 1,
+    np.put: 1,
+    np.putmask: 1,
+}
 
 
 def blank(value: Any) -> Any:

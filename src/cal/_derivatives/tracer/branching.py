@@ -19,6 +19,10 @@ _TRACES_KEPT = 4
 # A local trace leaves a tie by the first share of the sizes. Its slope is checked over the second,
 # and may be off by the third, beyond the fourth share of the values.
 _HAIR, _STEP, _SLOPE_TOLERANCE, _ROUNDING = 1e-10, 2e-5, 1e-3, 1e-12
+_WRONG_SLOPE = (
+    "Its traced slope does not match its values. Look for a solver with a loose tolerance, "
+    "rounding, random numbers, or state that changes between calls."
+)
 
 
 class Branching:
@@ -156,14 +160,7 @@ class Branching:
                     return None
         except Exception as error:
             return error
-        return (
-            Untraceable(
-                "Its traced slope does not match its values. Look for a solver with a loose tolerance, "
-                "rounding, random numbers, or state that changes between calls."
-            )
-            if moves
-            else None
-        )
+        return Untraceable(_WRONG_SLOPE) if moves else None
 
     def _choose(self, x: Vector, args: Args) -> Branch:
         """The function must last have been called at x."""

@@ -1,7 +1,7 @@
 """NumPy's protocols, for every kind of traced value.
 
-A call takes the rule of its operands' kind, or else a rule for all kinds, or else the kind's generic
-treatment. If that fails, the call is opaque.
+A call takes the rule of its operands' kind, or else a rule for all kinds, or else the kind's
+generic treatment. If that fails, the call is opaque.
 """
 
 import sys

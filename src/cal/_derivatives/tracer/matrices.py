@@ -105,7 +105,7 @@ def _eigen(a: Any, triangle: str, wants_vectors: bool) -> Any:
     a = _from_lower(swapped(_square(a)) if triangle.upper() == "U" else _square(a))
     if np.iscomplexobj(a):
         raise NotImplementedError
-    found = values, vectors = np.linalg.eigh(numbers(a), triangle)
+    found = values, vectors = np.linalg.eigh(numbers(a))
     gaps = values[..., None, :] - values[..., None]
     is_apart = abs(gaps) > _SAME * abs(values).max()
     weights, turned = is_apart / np.where(is_apart, gaps, 1), change(a) @ vectors
@@ -151,7 +151,7 @@ IN_SCIPY: dict[str, Callable[..., Any]] = {
     "solve": lambda a, b, assume_a=None, check_finite=True: solve(a, b),
     "cholesky": lambda a, lower=False, check_finite=True: cholesky(a, upper=not lower),
     "cho_factor": lambda a, lower=False, check_finite=True: (cholesky(a, upper=not lower), lower),
-    "cho_solve": lambda factor, b, check_finite=True: _cho_solve(*factor, b),
+    "cho_solve": lambda factor, b, check_finite=True: _cho_solve(factor[0], factor[1], b),
     "solve_triangular": lambda a, b, trans=0, lower=False, check_finite=True: solve(
         _triangle(a, lower).T if trans not in (0, "N") else _triangle(a, lower), b
     ),

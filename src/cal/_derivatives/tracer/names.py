@@ -1,7 +1,7 @@
 """Binds the names of functions that offer no hook to their stand-ins, for the length of a trace.
 
-Nothing else in cal changes another module. A stand-in acts only in a thread that is tracing, no lock
-is held while the user's code runs, and a forked child starts with every name restored.
+Nothing else in cal changes another module. A stand-in acts only in a thread that is tracing, no
+lock is held while the user's code runs, and a forked child starts with every name restored.
 """
 
 import os

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse, special
 
+from cal._derivatives.tracer.blank import blank
 from cal._derivatives.tracer.dispatch import FUNCTIONS, UFUNCS
-from cal._derivatives.tracer.values import gathered, kind_of
+from cal._derivatives.tracer.values import gathered, kind_of, settled
 from cal._types import UserFunction
 
 SYNONYMS = {
@@ -153,6 +154,7 @@ def _filled(value: Any, like: Any, dtype: Any = None, *_: object, shape: Any = N
     kind = kind_of([like, value])
     filled = kind.lift(np.zeros(shape))
     filled[...] = value
+    filled = blank(settled(filled))
     return filled * (1 + 0j) if dtype is not None and np.dtype(dtype) == complex else filled
 
 
@@ -161,7 +163,7 @@ def _bincount(x: Any, weights: Any = None, minlength: int = 0) -> Any:
     return np.matmul(sparse.csr_matrix((np.ones(len(x)), (x, np.arange(len(x)))), shape), weights)
 
 
-def _gradient(f: Any, *spacing: Any, axis: Any = None, edge_order: int = 1) -> Any:
+def _gradient(f: Any, *spacing: Any, axis: Any = None, edge_order: Any = 1) -> Any:
     """Each slope comes from three neighbours, so NumPy's own gives the weights in three calls."""
     f = gathered(f)
     axes = list(range(f.ndim) if axis is None else np.atleast_1d(axis))

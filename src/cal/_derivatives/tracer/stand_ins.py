@@ -26,15 +26,16 @@ Entry = tuple[Any, str, Any]
 LIBRARIES = sys.stdlib_module_names | {
     *("cal", "jax", "jaxlib", "matplotlib", "numba", "numpy", "pandas", "scipy", "sklearn", "torch")
 }
-_SCIPY = "fft integrate interpolate linalg ndimage optimize signal sparse.linalg spatial.distance special stats"
+_SCIPY = """fft integrate interpolate linalg ndimage optimize signal sparse.linalg spatial.distance
+special stats"""
 MODULES = ("numpy", "math", *(f"scipy.{name}" for name in _SCIPY.split()))
 
 _CREATING = "diag empty empty_like eye full full_like identity ones ones_like tile zeros zeros_like"
 _CONVERTING = "array asanyarray asarray ascontiguousarray asfortranarray"
 # These take a list of arrays, which offers no hook.
 _REDUCING = "amax amin cumsum dot max mean min prod std sum transpose"
-_SAME_IN_NUMPY = """ceil copysign cos cosh degrees exp expm1 fabs floor fmod hypot isfinite isinf isnan
-log10 log1p log2 radians sin sinh sqrt tan tanh"""
+_SAME_IN_NUMPY = """ceil copysign cos cosh degrees exp expm1 fabs floor fmod hypot isfinite isinf
+isnan log10 log1p log2 radians sin sinh sqrt tan tanh"""
 _MATH: dict[str, UserFunction] = {
     **{name: getattr(np, name) for name in _SAME_IN_NUMPY.split()},
     **{

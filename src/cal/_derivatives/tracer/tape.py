@@ -199,7 +199,7 @@ class Sweeps:
                 weight, array = adjoint.times(early, self._is_careful)
                 term = _Term(weight, link.backward(array)).times(late, self._is_careful)
                 _accumulate(pending, link.source, term)
-        return np.zeros(self.n) + pending.get(0, _Term(1.0, 0.0)).value()
+        return np.array(pending[0].value()) if 0 in pending else np.zeros(self.n)
 
 
 def _accumulate(sums: dict[int, _Term], key: int, term: _Term) -> None:

@@ -230,6 +230,7 @@ def _register() -> None:
         ("split array_split", _split),
     ):
         rules |= {getattr(np, name): partial(rule, getattr(np, name)) for name in names.split()}
+    function: UserFunction
     for function in np.min, np.max, np.amin, np.amax:
         rules[function] = partial(_extreme, function)
     for function in np.fft.fftshift, np.fft.ifftshift:

@@ -53,7 +53,7 @@ def spreading_pattern(shape: Shape, wide: Shape) -> Any:
 
 
 def _later(formula: Any, named: dict[str, Any]) -> Callable[[], tuple[Any, ...]]:
-    code, found = formula.__code__, []
+    code, found = formula.__code__, list[Any]()
     needed = [named[name] for name in code.co_varnames[: code.co_argcount]]
 
     def factors() -> Any:
@@ -76,7 +76,7 @@ def entrywise(
     shapes = {k: values[k].shape for k in live}
 
     named = dict(zip("ab", values, strict=False), y=value)
-    second = [formula and _later(formula, named) for formula in bends]
+    second: list[Any] = [formula and _later(formula, named) for formula in bends]
 
     def bend(adjoint: Any, tangents: Sequence[Any]) -> list[Any]:
         parts = []
