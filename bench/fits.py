@@ -13,7 +13,11 @@ import cal
 from bench.process import isolated, peak_megabytes
 
 Vector = NDArray[np.float64]
-SOLVERS = {"cal": cal.least_squares, "scipy": optimize.least_squares}
+SOLVERS: dict[str, Callable[..., optimize.OptimizeResult]] = {
+    "cal": cal.least_squares,
+    "traced": partial(cal.least_squares, autodiff="numpy"),
+    "scipy": optimize.least_squares,
+}
 LIMIT_SECONDS = 1800
 # A line, and the height, place and width of five peaks.
 TRUE = np.array([2, -0.01, 4, 15, 2, 6, 35, 4, 3, 45, 3, 5, 70, 2, 2, 85, 5])

@@ -85,6 +85,14 @@ def test_a_method_may_return_a_dict_and_raise_outside_its_domain():
     assert_allclose([*result.x, *result.jac], [0, 4], rtol=1e-4)
 
 
+@pytest.mark.parametrize("target", [-1, 3])
+def test_it_is_called_within_the_bounds(spy, target):
+    inner = spy(compiled(lambda a: (a - target) ** 2))
+    result = solve(lambda x: cal.external(inner)(x).sum(), np.ones(5), bounds=[(0, 2)] * 5)
+    assert_allclose(result.x, np.clip(target, 0, 2))
+    assert 0 <= inner.points.min() <= inner.points.max() <= 2
+
+
 def test_it_is_the_function_outside_a_trace_and_pickles():
     assert cube(2) == 8 and cube.__name__ == "cube"
     assert pickle.loads(pickle.dumps(cube)) is cube

@@ -55,7 +55,7 @@ CALLS = {
     **each("split array_split", lambda f, a, b: f(a, 3, 1)),
     **each("convolve polyval", lambda f, a, b: f(a[0], b.ravel())),
     **each("all any argmax argmin count_nonzero shape ndim size", lambda f, a, b: a * np.sum(f(b))),
-    **each("argsort flatnonzero nonzero round around", lambda f, a, b: a * np.sum(f(b))),
+    **each("argsort flatnonzero nonzero round round_ around", lambda f, a, b: a * np.sum(f(b))),
     **each("iscomplexobj isrealobj", lambda f, a, b: a * f(b) + b * f(1j * a)),
     **each("fft ifft fft2 ifft2 fftn ifftn rfft", lambda f, a, b: f(a * b).real + f(a).imag),
     **each("det inv cholesky eigvalsh", lambda f, a, b: f(spd(a))),
@@ -84,6 +84,8 @@ CALLS = {
     "interp": lambda f, a, b: f(a, [0, 1, 2], b[0]),
     "linspace": lambda f, a, b: f(a[0], b[0], 4),
     "pad": lambda f, a, b: f(a, 1, "reflect"),
+    "piecewise": lambda f, a, b: f(a, [b > 0.33, b > 0.7], [np.sin, 2, np.square]),
+    "median": lambda f, a, b: f(a, 1) + f(b),
     "select": lambda f, a, b: f([ORDER > 1, a > 0], [a, b]),
     "take": lambda f, a, b: f(a, ORDER),
     "take_along_axis": lambda f, a, b: f(a, ORDER, 1),
@@ -100,6 +102,8 @@ UFUNCS = {
     for name in table
     if "." not in name and name != "matmul"
 }
+# An old einsum takes no objects, and so is opaque in a graph.
+FIRST_ORDER = {"eigh", *["einsum"] * (np.lib.NumpyVersion(np.__version__) < "1.25.0")}
 LOGICAL = {name for name in UFUNCS if re.match("logical|bitwise|invert", name)}
 
 
@@ -133,7 +137,7 @@ def test_each_function(check_trace, rng, name, draw):
     def function(x):
         return np.sin(np.array(CALLS[name](FUNCTIONS[name], first(x), second(x))) / 3)
 
-    check_trace(function, x, order=1 + (name != "eigh"))
+    check_trace(function, x, order=1 + (name not in FIRST_ORDER))
     assert uses_no_opaque_call(function, x)
 
 

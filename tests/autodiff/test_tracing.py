@@ -301,6 +301,22 @@ def test_a_fit_of_a_differential_equation_has_its_slopes():
     assert_allclose(fit.jac[:, 1], 1 / (1 + 3 * times) ** 2, rtol=1e-7)
 
 
+@pytest.mark.parametrize(("tolerance", "cause"), [(1e-10, "a jump inside"), (1e-3, "rtol=0.001")])
+def test_an_integral_whose_slope_cannot_be_had_gets_differences(tolerance, cause):
+    times = np.linspace(0, 8, 9)
+
+    def model(p):
+        def rate(t, y):
+            return (t < p[1]) - 0.3 * y
+
+        found = integrate.solve_ivp(rate, (0, 8), [0], t_eval=times, rtol=tolerance, atol=1e-12)
+        return p[0] + found.y[0]
+
+    with pytest.warns(OptimizeWarning, match=cause):
+        fit = cal.least_squares(lambda p: model(p) - 1e4, [1e4, 3.5], autodiff="numpy", maxfev=3)
+    assert fit.derivatives == {"fun": "differences"}
+
+
 def test_a_kink_is_reached_and_named():
     result = cal.minimize(
         lambda x: abs(x[0] + x[1] - 3) + 2 * abs(x[0] - x[1] + 1), [0.3, -1], autodiff="numpy"

@@ -5,7 +5,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import optimize, sparse, special
+from scipy import ndimage, optimize, sparse, special
 
 import cal
 
@@ -50,19 +50,35 @@ def test_changed_data_are_seen(rng):
         data += 1
 
 
-def test_a_buffer_that_is_used_twice_gives_no_wrong_slope(rng):
-    data, buffer = rng.normal(size=(2, 12_000)), np.empty(12_000)
+@pytest.mark.filterwarnings("ignore:autodiff")
+@pytest.mark.parametrize("times", [np.multiply, lambda a, p: a[:, None] @ p[None]])
+def test_a_buffer_that_is_used_twice_gives_no_wrong_slope(rng, times):
+    data, buffer = rng.normal(size=(2, 120_000)), np.empty(120_000)
 
     def residuals(p):
-        total = -(data[0] + 3 * data[1])
+        total = p[2] - (data[0] + 3 * data[1] + 1e6)
         for k in range(2):
             buffer[:] = data[k]
-            total = total + buffer * p[k]
+            total = total + times(buffer, p[k])
         return total
 
-    fit = cal.least_squares(residuals, [0, 0], autodiff="numpy")
-    assert fit.derivatives == {"fun": "numpy"}
-    assert_allclose(fit.x, [1, 3])
+    fit = cal.least_squares(residuals, [0, 0, 1e6], autodiff="numpy")
+    assert_allclose(fit.x, [1, 3, 1e6])
+    assert_allclose(fit.jac[:, :2], data.T, atol=1e-3)
+
+
+@pytest.mark.parametrize("reduce", [lambda r: r, lambda r: np.percentile(r, 70) + r])
+def test_a_wide_opaque_call_costs_a_few_calls_for_each_parameter(reduce):
+    t = np.linspace(0, 5, 30_000)
+
+    def model(p):
+        return reduce(ndimage.gaussian_filter1d(p[0] * np.exp(-p[1] * t), 3))
+
+    y = model([2, 0.5])
+    for solve, fun in (cal.least_squares, lambda r: r), (cal.minimize, lambda r: r @ r):
+        result = solve(lambda p, fun=fun: fun(model(p) - y), [1, 1], autodiff="numpy")
+        assert result.derivatives == {"fun": "numpy"}
+        assert_allclose(result.x, [2, 0.5], rtol=1e-6)
 
 
 def test_many_parameters_of_a_fit_share_their_sweeps(rng):

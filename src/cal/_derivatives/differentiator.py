@@ -42,6 +42,10 @@ class Region:
             self._lower = np.append(self._lower, np.full(free, -np.inf))
             self._upper = np.append(self._upper, np.full(free, np.inf))
 
+    @property
+    def box(self) -> tuple[Vector, Vector]:
+        return self._lower, self._upper
+
     def clip(self, x: Vector) -> Vector:
         return np.clip(x, self._lower, self._upper)
 

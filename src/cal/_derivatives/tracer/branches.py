@@ -37,6 +37,7 @@ class Branch:
     at: bytes | None
     has_tie: bool
     has_hessian: bool
+    is_exact: bool  # no call in it is replaced by a polynomial
     is_old = False  # from an earlier solve, since which the user's data may have changed
 
     def holds(self, x: Vector, name: str, args: Args) -> bool:
@@ -59,7 +60,7 @@ class GraphBranch(Branch):
     ) -> None:
         recorder = Recorder(x.size, frozen)
         outputs, guards, self.truths, self.has_tie, session = recorder.record(spec, x, plan)
-        self.at = x.tobytes() if session.is_local else None
+        self.at, self.is_exact = x.tobytes() if session.is_local else None, not session.is_local
         self._traced = recorder.finish(
             0.0,
             outputs,
@@ -112,6 +113,7 @@ class WholeBranch(Branch):
             self.values: Vector = np.ravel(numbers(output)).astype(float)
         finally:
             count, self._sweeps = len(tape.nodes), tape.close(node)
+        self._sweeps.check_constants()
         self.has_tie, self.is_exact = tape.has_tie, not session.is_local
         self.is_mostly_loops = tape.work < _CALL_OPERANDS * count
         pays = x.size * (tape.work + _CALL_ENTRIES * count) <= _HESSIAN_ENTRIES
@@ -128,6 +130,7 @@ class WholeBranch(Branch):
             return self._sweeps.push(step, np.empty(self.values.size))
 
     def derivative(self, x: Vector, weights: Vector | None) -> Any:
+        self._sweeps.check_constants()
         with recycling(self._plan.buffers):
             return self._jacobian if weights is None else self._sweeps.hessian(weights)
 
@@ -139,7 +142,7 @@ class WholeBranch(Branch):
             and (found := _sparse_jacobian(sweeps, m, self._plan.memory)) is not None
         ):
             return found
-        if m < sweeps.n:
+        if m < sweeps.n and sweeps.can_pull:
             return np.array([sweeps.pull(np.eye(1, m, i)[0]) for i in range(m)])
         columns = empty((sweeps.n * m,)).reshape(sweeps.n, m)
         for j, column in enumerate(columns):

@@ -19,9 +19,11 @@ _TRACES_KEPT = 4
 # A local trace leaves a tie by the first share of the sizes. Its slope is checked over the second,
 # and may be off by the third, beyond the fourth share of the values.
 _HAIR, _STEP, _SLOPE_TOLERANCE, _ROUNDING = 1e-10, 2e-5, 1e-3, 1e-12
+# So many groups of variables are checked for a slope that is grossly wrong.
+_GROUPS, _GROUP_TOLERANCE = 8, 0.05
 _WRONG_SLOPE = (
-    "Its traced slope does not match its values. Look for a solver with a loose tolerance, "
-    "rounding, random numbers, or state that changes between calls."
+    "Its traced slope does not match its values. Look for a jump inside an integral, a wrong jac, "
+    "a loose tolerance, random numbers, or state that changes between calls."
 )
 
 
@@ -47,6 +49,7 @@ class Branching:
     def begin(self, spec: Rows, region: Region | None) -> None:
         """A new solve. Without a region, the function is called only where the run asks."""
         self._spec, self._region = spec, region
+        self._plan.box = region.box if region else self._plan.box
         self._called_at = self._chosen_at = b""
         self._values = np.empty(0)
         self._branches = self._branches if region else []  # which could not be confirmed
@@ -143,24 +146,42 @@ class Branching:
             raise _Halt from None
 
     def _check_slope(self, x: Vector) -> Exception | None:
-        """Whether a local trace foretells the values on the way to some point nearby."""
-        spec, region = self._spec, self._region
-        moves = region.around(x, _STEP) if region else []
+        """One large variable can hide the others, so a trace that is not exact moves them in turn."""
+        if self._region is None:
+            return None
         try:
             if x.tobytes() != self._called_at:
-                self._function(x.copy(), *spec.args)
-            here, branch = self._values, self._choose(x, spec.args)
-            for moved in [*moves, *(region.clip(2 * x - m) for m in moves if region)]:
-                slope, half = branch.slope(x, (moved - x) / 2), values_beside(spec, (x + moved) / 2)
-                allowed = _SLOPE_TOLERANCE * _beside_mean(slope) + _ROUNDING * _beside_mean(here)
-                if np.all(abs(half - here - slope) <= allowed):
-                    return None
-                bend = values_beside(spec, moved) - 2 * half + here
-                if not np.any(abs(half - here - bend / 2 - slope) > allowed + abs(bend)):
-                    return None
+                self._function(x.copy(), *self._spec.args)
+            branch = self._choose(x, self._spec.args)
+            moves = self._region.around(x, _STEP)
+            moves += [self._region.clip(2 * x - moved) for moved in moves]
+            is_right = self._foretells(branch, x, moves, _SLOPE_TOLERANCE)
+            groups = np.array_split(np.argsort(abs(x)), min(x.size, _GROUPS))
+            for group in groups if not branch.is_exact and x.size > 1 else ():
+                is_moved = np.isin(np.arange(x.size), group)
+                own = [np.where(is_moved, moved, x) for moved in moves]
+                is_right = is_right and self._foretells(branch, x, own, _GROUP_TOLERANCE)
         except Exception as error:
             return error
-        return Untraceable(_WRONG_SLOPE) if moves else None
+        return None if is_right else Untraceable(_WRONG_SLOPE)
+
+    def _foretells(self, branch: Branch, x: Vector, moves: list[Vector], tolerance: float) -> bool:
+        """Each value, on the way to one of these points at least. A kink may lie on another's."""
+        here, is_open = self._values, np.ones(self._values.size, bool)
+        rounding = _ROUNDING * _beside_mean(here)
+        if not branch.is_exact:
+            rounding += _ROUNDING * abs(branch.slope(x, x))
+        for moved in moves:
+            slope = branch.slope(x, (moved - x) / 2)
+            allowed = tolerance * _beside_mean(slope) + rounding
+            half = values_beside(self._spec, (x + moved) / 2)
+            is_open &= abs(half - here - slope) > allowed
+            if is_open.any():
+                bend = values_beside(self._spec, moved) - 2 * half + here
+                is_open &= abs(half - here - bend / 2 - slope) > allowed + abs(bend)
+            if not is_open.any():
+                return True
+        return False
 
     def _choose(self, x: Vector, args: Args) -> Branch:
         """The function must last have been called at x."""

@@ -5,6 +5,7 @@ If the call is affine, that is the call itself. Otherwise it holds only at this 
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -113,6 +114,7 @@ def local_model(
     inputs = _leaves(given, kind_of)
     shapes, traced = [leaf.shape for leaf in inputs], _joined(inputs)
     u = np.array(numbers(traced))
+    walls = slopes.walls_around(u, session.plan.box if is_costly else None)
 
     def run(what: UserFunction, at: Vector) -> Any:
         positional, named = _refilled(given, kind_of, at.copy(), shapes)
@@ -121,8 +123,8 @@ def local_model(
 
     def call(at: Vector) -> Vector:
         try:
-            values = _joined(_leaves(run(function, at), _is_inexact)).astype(float)
-        except (ArithmeticError, ValueError, RuntimeError):
+            values = _joined(_leaves(run(function, np.clip(at, *walls)), _is_inexact)).astype(float)
+        except Exception:
             return np.full(y.size, np.nan)
         return np.asarray(values) if values.size == y.size else np.full(y.size, np.nan)
 
@@ -142,11 +144,16 @@ def local_model(
     key, memory = (session.opaque_calls, name, *shapes, *output_shapes), session.plan.memory
     if key not in memory:
         is_ufunc = isinstance(function, np.ufunc) and function.signature is None
-        layout = slopes.find_layout(call, u, y, (shapes, output_shapes), is_ufunc)
+        layout = slopes.find_layout(call, u, y, walls, (shapes, output_shapes), is_ufunc)
         memory[key] = _Known(layout, not (is_costly or is_ufunc) and slopes.is_affine(call, u, y))
-    model = _polynomial(
-        slopes.Stencil(call, memory[key].layout, u, y), memory[key], traced, is_costly
-    )
+    known = memory[key]
+    stencil = slopes.Stencil(call, known.layout, u, y, walls)
+    # Whole arrays need only a slope for each variable, which may be far fewer than the inputs.
+    if hasattr(type(traced), "through") and stencil.width > max(traced.tape.n, _MOST_BENT):
+        make_local(order=1)
+        model = traced.through(y, partial(slopes.along, call, u, known.is_affine))
+    else:
+        model = _polynomial(stencil, known, traced, is_costly)
     return _refilled(output, _is_inexact, model, output_shapes)
 
 

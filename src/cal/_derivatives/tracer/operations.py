@@ -129,6 +129,11 @@ def _sum(
     return _reduced("add", a if where is True else np.where(where, a, 0), axis, **keywords)
 
 
+def _of_truths(function: UserFunction, a: Any, *given: Any, **named: Any) -> Any:
+    """Before NumPy 2, these return one of the objects."""
+    return function(objects(a).astype(bool), *given, **named)
+
+
 def _unless_nan(name: str, a: Any, b: Any) -> Any:
     where, is_undefined = _OP["where"], _OP["is_undefined"]
     return where(is_undefined(a), b, where(is_undefined(b), a, _OP[name](a, b)))
@@ -169,6 +174,8 @@ def _register() -> None:
         for function in getattr(np, name[:3]), getattr(np, f"a{name[:3]}"):
             Array.functions[function] = partial(_reduced, name)
     Array.functions |= {
+        np.all: partial(_of_truths, np.all),
+        np.any: partial(_of_truths, np.any),
         np.sum: _sum,
         np.dot: partial(_matmul, product=np.dot),
         np.where: _where,

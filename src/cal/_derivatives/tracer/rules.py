@@ -145,6 +145,21 @@ def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
     return default
 
 
+def _piecewise(x: Any, condlist: Any, funclist: Any, *given: Any, **named: Any) -> Any:
+    """Each function gets all of x, and the last condition that holds counts."""
+    x = gathered(x)
+    is_lone = type(condlist) not in (list, tuple) and np.ndim(condlist) <= x.ndim
+    conditions = [condlist] if is_lone else list(condlist)
+    pieces = [f(x, *given, **named) if callable(f) else f for f in funclist]
+    default = pieces.pop() if len(pieces) > len(conditions) else 0.0
+    return _select(conditions[::-1], pieces[::-1], default) + np.zeros(x.shape)
+
+
+def _median(a: Any, axis: Any = None) -> Any:
+    ordered = np.moveaxis(np.sort(np.ravel(a) if axis is None else a, axis or 0), axis or 0, 0)
+    return (ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
+
+
 def _filled(value: Any, like: Any, dtype: Any = None, *_: object, shape: Any = None) -> Any:
     shape = np.shape(like) if shape is None else shape
     if dtype is not None and np.dtype(dtype) not in (float, complex, object):
@@ -208,6 +223,8 @@ UFUNCS |= _ENTRYWISE | {
 }
 FUNCTIONS |= {
     np.select: _select,
+    np.piecewise: _piecewise,
+    np.median: _median,
     np.clip: _clip,
     np.linalg.norm: norm,
     np.zeros_like: partial(_filled, 0.0),

@@ -24,6 +24,7 @@ class Plan:
     keeps_whole: bool = False
     replaces_names: bool = False
     namespaces: dict[int, dict[str, Any]] = field(default_factory=dict)  # where too, by their ids
+    box: tuple[Any, Any] | None = None  # the bounds of the variables
     buffers: dict[int, list[Any]] = field(default_factory=dict)
     memory: dict[object, Any] = field(default_factory=dict)  # about its opaque calls
 

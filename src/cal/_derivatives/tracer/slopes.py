@@ -15,6 +15,7 @@ from cal._types import Array, Vector
 Call = Callable[[Vector], Vector]  # from all the inputs to all the outputs, with NaN for an error
 Shape = tuple[int, ...]
 Indices = NDArray[np.intp]
+Walls = tuple[Vector, Vector]  # between which each input is to stay
 
 _EPSILON = np.finfo(float).eps
 # A step is judged by one that is so many times longer, and is good if their slopes agree so well.
@@ -22,7 +23,7 @@ _STEP, _RATIO, _AGREEMENT = 1.25e-5, 8, 1e-7
 # Steps are chosen anew once an input has changed by this share.
 _MOVED = 0.5
 _BEND_STEP, _PROBE, _ROUNDING = 1e-4, 1e-3, 1e-10
-_MOST_ENTRIES, _MOST_COLUMNS = 10_000_000, 2000
+_MOST_ENTRIES, _MOST_COLUMNS, _MOST_WORK = 10_000_000, 2000, 1e9
 
 
 @dataclass(eq=False)
@@ -34,17 +35,37 @@ class Layout:
     outputs: Indices
 
 
+def walls_around(u: Vector, box: Walls | None) -> Walls:
+    """Any input may be a variable, so none crosses a value that is a bound of some free one."""
+    lower, upper = np.full(u.size, -np.inf), np.full(u.size, np.inf)
+    if box is None:
+        return lower, upper
+    lows, highs = (np.union1d(side[box[0] < box[1]], [-np.inf, np.inf]) for side in box)
+    low = lows[np.searchsorted(lows[:-1], u, "right") - 1]
+    high = highs[np.searchsorted(highs[:-1], u)]
+    return np.where(low < high, low, lower), np.where(low < high, high, upper)
+
+
+def along(call: Call, u: Vector, is_affine: bool, direction: Vector) -> Vector:
+    largest = abs(direction).max()
+    step = (1 if is_affine else _STEP / 2) * (abs(u).max() or 1) / (largest or 1)
+    return np.asarray((call(u + step * direction) - call(u - step * direction)) / (2 * step))
+
+
 def find_layout(
     call: Call,
     u: Vector,
     y: Vector,
+    walls: Walls,
     shapes: tuple[Sequence[Shape], Sequence[Shape]],
     is_ufunc: bool,
 ) -> Layout:
     """Tries the call as an entrywise one, and then as one on each row or each column."""
     inputs, outputs = map(_places, shapes)
+    move = _PROBE * _sizes(u) * _random(0, u.size)
+    move = np.where((u + move < walls[0]) | (u + move > walls[1]), -move, move)
     for layout in _candidates(inputs, outputs):
-        if is_ufunc or _rows_are_apart(call, u, y, layout):
+        if is_ufunc or _rows_are_apart(call, u, y, layout, move):
             return layout
     return Layout(np.arange(u.size)[None], np.arange(y.size)[None])
 
@@ -86,11 +107,10 @@ def _random(seed: int, count: int) -> Vector:
     return np.asarray((values + np.copysign(1, values)) / 2)
 
 
-def _rows_are_apart(call: Call, u: Vector, y: Vector, layout: Layout) -> bool:
+def _rows_are_apart(call: Call, u: Vector, y: Vector, layout: Layout, move: Vector) -> bool:
     """Any two rows differ in some bit of their numbers, so one moves while the other must not."""
     rows = np.arange(len(layout.inputs))
     own = layout.inputs[:, layout.inputs[0] != layout.inputs[1]]
-    move = _PROBE * _sizes(u) * _random(0, u.size)
     for bit in range(int(rows[-1]).bit_length()):
         for moves in rows >> bit & 1 == 0, rows >> bit & 1 == 1:
             moved, still = u.copy(), layout.outputs[~moves]
@@ -116,7 +136,12 @@ def is_affine(call: Call, u: Vector, y: Vector) -> bool:
 
 def affine_matrix(call: Call, layout: Layout, count: int) -> tuple[Any, Vector]:
     """With the value at zero."""
-    at_zero = Stencil(call, layout, np.zeros(count), call(np.zeros(count)))
+    zeros = np.zeros(count)
+    at_zero = Stencil(call, layout, zeros, call(zeros), walls_around(zeros, None))
+    if at_zero.width * (count + at_zero.y.size) > _MOST_WORK:
+        raise Untraceable(
+            f"It makes a linear call of {count:,} inputs. Write it as a sparse matrix."
+        )
     unit = 2.0 ** np.ceil(np.log2(abs(at_zero.y).max() + 1))
     steps = np.full(len(layout.inputs), unit)
     columns = ((at_zero.moved({g: steps}) - at_zero.here) / unit for g in range(at_zero.width))
@@ -137,8 +162,8 @@ def _assembled(layout: Layout, places: Indices, columns: Iterator[Array], width:
 class Stencil:
     """Differences at one point. Slopes have the shape of the layout's outputs."""
 
-    def __init__(self, call: Call, layout: Layout, u: Vector, y: Vector) -> None:
-        self.call, self.layout, self.u, self.y = call, layout, u, y
+    def __init__(self, call: Call, layout: Layout, u: Vector, y: Vector, walls: Walls) -> None:
+        self.call, self.layout, self.u, self.y, self._walls = call, layout, u, y, walls
         self.here, self.width = y[layout.outputs], layout.inputs.shape[1]
         self._found: dict[int, tuple[Vector, Array]] = {}
 
@@ -146,7 +171,10 @@ class Stencil:
         u = self.u.copy()
         for g, step in steps.items():
             u[self.layout.inputs[:, g]] += step
-        return self.call(u)[self.layout.outputs]
+        is_outside = ((u < self._walls[0]) | (u > self._walls[1]))[self.layout.inputs].any(axis=1)
+        if is_outside.all():
+            return np.full(self.here.shape, np.nan)
+        return np.where(is_outside[:, None], np.nan, self.call(u)[self.layout.outputs])
 
     def jacobian(self, known: dict[int, tuple[Vector, Vector]]) -> Any:
         """`known` keeps for each column its steps, and the inputs that they were chosen at."""

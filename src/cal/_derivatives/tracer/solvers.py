@@ -20,6 +20,7 @@ _STEP = 6e-6
 # An entry is at least this share of the largest that it, or its guess, has been.
 _LEAST_SIZE = 1e-2
 _QUADRATURE_POINTS = 21
+_LOOSEST = 1e-6
 
 
 class _Watched:
@@ -164,6 +165,14 @@ def _changes(
     return found + speeds * change(times).reshape(-1, 1)
 
 
+def _require_tight(solver: UserFunction, tolerance: Any) -> None:
+    if np.max(tolerance) > _LOOSEST:
+        raise Untraceable(
+            f"It calls {solver.__name__} with rtol={np.max(tolerance):g}, where the values are too "
+            f"rough to follow their exact slopes. Give it rtol={_LOOSEST:g} or less, and an atol to match."
+        )
+
+
 def solve_ivp(solver: UserFunction, *given: Any, **named: Any) -> Any:
     call, rates = _arguments(solver, given, named)
     start, (first, last), times = (
@@ -178,6 +187,7 @@ def solve_ivp(solver: UserFunction, *given: Any, **named: Any) -> Any:
         return found
     if call.get("events") is not None or call.get("vectorized") or np.iscomplexobj(found.y):
         raise Untraceable("It gives solve_ivp events, complex states or a vectorized function.")
+    _require_tight(solver, call.get("rtol", 1e-3))
     if not found.success:
         make_local(order=1)
         return found
@@ -203,6 +213,7 @@ def odeint(solver: UserFunction, *given: Any, **named: Any) -> Any:
     tolerances = {
         name: 1.49012e-8 if call.get(name) is None else call[name] for name in ("rtol", "atol")
     }
+    _require_tight(solver, tolerances["rtol"])
     solution = integrate.solve_ivp(
         lambda t, y: np.ravel(rates(t, y)),
         numbers(times)[[0, -1]],

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from cal._derivatives.tracer.buffers import apply, compact
-from cal._native.errors import TooLarge
+from cal._native.errors import TooLarge, Untraceable
 from cal._types import Array, Vector
 
 Shape = tuple[int, ...]
@@ -16,6 +16,8 @@ Linear = Callable[[Any], Any]
 Bend = Callable[[Any, Sequence[Any]], Sequence[Any]]
 
 _MOST_NODES = 100_000
+# So many entries of a large constant show whether it has changed.
+_SAMPLED = 1000
 # A pattern may have so many entries.
 _MOST_ENTRIES = 50_000_000
 
@@ -25,7 +27,7 @@ class Link(NamedTuple):
 
     source: int
     forward: Linear
-    backward: Linear  # its transpose
+    backward: Any  # its transpose, or None if that is not known
     # Where the map's matrix is not zero. None stands for the identity, and no function for all.
     pattern: Callable[[], Any] | None
     factors: Callable[[], Sequence[Any]] | None = None
@@ -78,6 +80,7 @@ class Tape:
         self.n, self.nodes = n, [Node((n,), (), None)]
         self.is_open, self.has_tie = True, False
         self.work = 0.0  # in entries
+        self._watched: list[tuple[Any, bytes]] = []
 
     def add(self, shape: Shape, links: Sequence[Link], bend: Bend | None = None) -> int:
         if len(self.nodes) > _MOST_NODES:
@@ -85,21 +88,39 @@ class Tape:
         self.nodes.append(Node(shape, links, bend))
         return len(self.nodes) - 1
 
+    def watch(self, constant: Any) -> None:
+        self._watched.append((constant, _sample(constant)))
+
     def close(self, output: int | None) -> "Sweeps":
         """The arrays that the user has kept do not keep the record alive."""
         nodes, self.nodes, self.is_open = self.nodes, [], False
-        return Sweeps(nodes, output)
+        watched, self._watched = self._watched, []
+        return Sweeps(nodes, output, watched)
+
+
+def _sample(array: Any) -> bytes:
+    places = np.linspace(0, array.size - 1, _SAMPLED).astype(np.intp)
+    return bytes(array[np.unravel_index(places, array.shape)].tobytes())
 
 
 class Sweeps:
     """Vectors are flat. The output is None if it is constant."""
 
-    def __init__(self, nodes: list[Node], output: int | None) -> None:
+    def __init__(
+        self, nodes: list[Node], output: int | None, watched: list[tuple[Any, bytes]]
+    ) -> None:
         self.n, self._output, live = nodes[0].shape[0], output, {output}
         for k in range(output or 0, 0, -1):
             live.update(link.source for link in nodes[k].links if k in live)
         self._nodes = {k: node for k, node in enumerate(nodes) if k and k in live}
-        self._is_careful = False
+        self._is_careful, self._watched = False, watched
+        self.can_pull = all(link.backward for node in self._nodes.values() for link in node.links)
+
+    def check_constants(self) -> None:
+        if any(_sample(array) != sample for array, sample in self._watched):
+            raise Untraceable(
+                "It changes a large matrix that it has multiplied by. Make a new one."
+            )
 
     def push(self, direction: Vector, out: Vector) -> Vector:
         """The Jacobian times a direction."""

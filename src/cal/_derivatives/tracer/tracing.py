@@ -115,7 +115,7 @@ class TracingDifferentiator(Differentiator):
         for spec in filter(self._wants, statement.functions()):
             self._check_time()
             plan = self._plans[spec.name] = _first_plan(spec, x.size)
-            wants_hessian = self._wants_hessian(spec)
+            plan.box, wants_hessian = region.box, self._wants_hessian(spec)
             if not self._may_roam(statement, spec):
                 self._branching[spec.name] = Branching(
                     spec, None, self._frozen, plan, wants_hessian

@@ -101,8 +101,12 @@ class Whole(Dispatching):
         result._view = (self, take, value) if is_view else None
         return result
 
+    def through(self, value: Any, forward: Linear) -> "Whole":
+        """The result of a call of which only slopes along given directions can be had."""
+        return record(value, [(self, forward, None, None)])
+
     def __getitem__(self, key: Any) -> Any:
-        key = _frozen(key)
+        key = frozen(key)
         if isinstance(key, np.ndarray) and key.dtype.kind == "i":  # several times as fast
             return self.rearranged(lambda a: a.take(key, 0) if key.ndim else a[key])
         return self.rearranged(lambda a: a[key])
@@ -114,7 +118,7 @@ class Whole(Dispatching):
         if key is Ellipsis and self._view is None and value.shape == self.shape:
             self._adopt(Whole.lift(value))
             return
-        places = np.arange(self.size).reshape(self.shape)[_frozen(key)]
+        places = np.arange(self.size).reshape(self.shape)[frozen(key)]
         self._put(np.ravel(places), np.ravel(np.broadcast_to(value, np.shape(places))))
 
     def _put(self, places: Any, values: Any) -> None:
@@ -177,10 +181,10 @@ def _steps(array: Any) -> list[tuple[int, int]]:
     return [pair for pair in zip(array.shape, array.strides, strict=True) if pair[0] > 1]
 
 
-def _frozen(key: Any) -> Any:
+def frozen(key: Any) -> Any:
     """The user may change an index before the sweeps use it."""
     if type(key) is tuple:
-        return tuple(map(_frozen, key))
+        return tuple(map(frozen, key))
     return np.array(key) if isinstance(key, np.ndarray) else list(key) if type(key) is list else key
 
 

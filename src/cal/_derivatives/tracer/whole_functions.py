@@ -9,7 +9,7 @@ import numpy as np
 from cal._derivatives.tracer import whole_products
 from cal._derivatives.tracer.rules import interpolate
 from cal._derivatives.tracer.values import gathered, kind_of, numbers
-from cal._derivatives.tracer.whole import Whole, picks, record
+from cal._derivatives.tracer.whole import Whole, frozen, picks, record
 from cal._derivatives.tracer.whole_ufuncs import entrywise, spread, spreading_pattern, values_of
 from cal._types import UserFunction
 
@@ -28,6 +28,7 @@ def _picked(function: UserFunction, a: Any, *rest: Any, **keywords: Any) -> Whol
     if kind_of([*rest, *keywords.values()]):
         raise NotImplementedError
     whole: Whole = gathered(a)
+    rest = frozen(rest)
     return whole.rearranged(lambda values: function(values, *rest, **keywords))
 
 

@@ -15,6 +15,18 @@ from cal._derivatives.tracer.whole_ufuncs import summed_to, values_of
 
 # A product of up to so many terms has its pattern worked out. A larger one counts as dense.
 _MOST_TERMS = 10_000_000
+_COPIED = 100_000
+
+
+def _kept(constant: Any, operands: Sequence[Any]) -> Any:
+    """A copy, since the user may go on to change it. A large one is only watched."""
+    entries = constant.data if sparse.issparse(constant) else constant
+    if entries.size <= _COPIED:
+        return constant.copy()
+    for operand in operands:
+        if isinstance(operand, Whole) and operand.tape:
+            operand.tape.watch(entries)
+    return constant
 
 
 def _multilinear(
@@ -25,7 +37,9 @@ def _multilinear(
     work: float,
 ) -> Whole:
     """`transposed` takes an operand's number, the adjoint, and all the operands' values."""
-    values = list(map(values_of, operands))
+    values = [
+        values_of(a) if isinstance(a, Whole) else _kept(values_of(a), operands) for a in operands
+    ]
     live = [k for k, operand in enumerate(operands) if isinstance(operand, Whole)]
 
     def replaced(k: int, tangent: Any) -> list[Any]:
@@ -89,7 +103,9 @@ def matmul(a: Any, b: Any) -> Any:
     )
 
 
-def _sparse_product(matrix: Any, b: Whole) -> Whole:
+def _sparse_product(given: Any, b: Whole) -> Whole:
+    matrix = _kept(given if given.format in ("csr", "csc") else given.tocsr(), [b])
+
     def pattern() -> Any:
         return sparse.kron(matrix != 0, sparse.identity(b.size // len(b), bool), "csr").astype(bool)
 

@@ -17,8 +17,6 @@ from cal._derivatives.tracer.whole import Whole, picks, record
 # may be a tuple of factors. None stands for a slope of 1, or for no bend.
 Formula = Callable[..., Any] | None
 
-# A constant up to this size is copied, since the user may go on to change it.
-_COPIED = 10_000
 _ROOT_PI = np.sqrt(np.pi)
 
 
@@ -26,8 +24,7 @@ def values_of(operand: Any) -> Any:
     if isinstance(operand, Whole):
         return operand.numbers()
     array = np.asarray(operand)
-    array = array.astype(float) if array.dtype == object else array
-    return array.copy() if array.size <= _COPIED else array
+    return array.astype(float) if array.dtype == object else array
 
 
 def spread(shape: Shape, a: Any) -> Any:
@@ -52,9 +49,16 @@ def spreading_pattern(shape: Shape, wide: Shape) -> Any:
     )
 
 
-def _later(formula: Any, named: dict[str, Any]) -> Callable[[], tuple[Any, ...]]:
+def _later(
+    formula: Any, named: dict[str, Any], constants: set[str]
+) -> Callable[[], tuple[Any, ...]]:
+    """A constant that it needs is copied, since the user may go on to change it."""
     code, found = formula.__code__, list[Any]()
-    needed = [named[name] for name in code.co_varnames[: code.co_argcount]]
+    names = code.co_varnames[: code.co_argcount]
+    for name in constants.intersection(names):
+        named[name] = apply(np.multiply, 1.0, named[name])
+        constants.remove(name)
+    needed = [named[name] for name in names]
 
     def factors() -> Any:
         if not found:
@@ -76,7 +80,13 @@ def entrywise(
     shapes = {k: values[k].shape for k in live}
 
     named = dict(zip("ab", values, strict=False), y=value)
-    second: list[Any] = [formula and _later(formula, named) for formula in bends]
+    constants = {name for k, name in enumerate("ab"[: len(values)]) if k not in live}
+    second: dict[int, Any] = {
+        i + j: bends[i + j] and _later(bends[i + j], named, constants)
+        for i in live
+        for j in live
+        if bends
+    }
 
     def bend(adjoint: Any, tangents: Sequence[Any]) -> list[Any]:
         parts = []
@@ -94,7 +104,7 @@ def entrywise(
             partial(spread, shape),
             partial(summed_to, shapes[k]),
             partial(spreading_pattern, shapes[k], shape),
-            slopes[k] and _later(slopes[k], named),
+            slopes[k] and _later(slopes[k], named, constants),
         )
         for k in live
     ]
