@@ -51,7 +51,7 @@ def test_another_thread_gets_plain_arrays_and_may_solve():
 
     with ThreadPoolExecutor(1) as pool:
         solve(lambda x: filled(x, lambda: pool.submit(other).result(60)))
-    assert seen == [np.ndarray] and names() == ORIGINALS
+    assert set(seen) == {np.ndarray} and names() == ORIGINALS
 
 
 def test_many_threads_at_once():
@@ -122,4 +122,4 @@ def test_a_child_that_is_forked_during_a_trace():
 
     solve(lambda x: filled(x, fork))
     solve(lambda x: filled(x, fork_in_another_thread))
-    assert codes == [0, 0]
+    assert set(codes) == {0}

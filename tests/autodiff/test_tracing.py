@@ -288,7 +288,7 @@ def test_functions_that_write_to_x_do_not_share_that():
     assert set(result.derivatives.values()) == {"numpy"}
 
 
-def test_a_fit_of_a_differential_equation_has_its_slopes():
+def test_a_fit_of_a_differential_equation_has_its_slopes(capfd):
     times = np.linspace(0, 2, 9)
 
     def residuals(p):
@@ -299,6 +299,7 @@ def test_a_fit_of_a_differential_equation_has_its_slopes():
     assert fit.success and fit.derivatives == {"fun": "numpy"}
     assert_allclose(fit.x, [1.5, 2], rtol=1e-7)
     assert_allclose(fit.jac[:, 1], 1 / (1 + 3 * times) ** 2, rtol=1e-7)
+    assert capfd.readouterr() == ("", "")
 
 
 @pytest.mark.parametrize(("tolerance", "cause"), [(1e-10, "a jump inside"), (1e-3, "rtol=0.001")])

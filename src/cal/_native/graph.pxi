@@ -141,6 +141,7 @@ cdef class _Trace:
     cdef readonly list guards, truths  # the conditions on which it branched, and how
     cdef readonly bint has_tie  # it branched on an equality that a small move would end
     cdef public object refusal  # the last Untraceable, which NumPy may have replaced
+    cdef public bint is_lenient  # it only notes that, since compiled code may print the error
 
     def __cinit__(self, _Graph graph not None, arrays=None):
         self.graph, self.arrays = graph, arrays
@@ -201,7 +202,8 @@ cdef class _Scalar:
     def __float__(self):
         if self.trace.is_open:
             self.trace.refusal = Untraceable.became_float()
-            raise self.trace.refusal
+            if not self.trace.is_lenient:
+                raise self.trace.refusal
         return self.value
 
     def __int__(self):

@@ -116,7 +116,13 @@ cdef class _Model:
         if self.parameter_count:
             memcpy((<ModelInsides *>self.core).parameters, doubles(given),
                    self.parameter_count * sizeof(double))
-        link_forget(self.own_link())
+        if self.link != NULL:
+            link_forget(self.link)
+
+    def free_workspace(self):
+        """That of the calls from Python, until the next."""
+        link_free(self.link)
+        self.link = NULL
 
     def describe(self):
         cdef c.cal_model_info *info = &self.info

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from cal._derivatives.tracer.buffers import empty, recycling
-from cal._derivatives.tracer.recording import Recorder, agree, tracing
+from cal._derivatives.tracer.recording import Recorder, agree, least_errors, tracing
 from cal._derivatives.tracer.session import Plan
 from cal._derivatives.tracer.tape import Sweeps, Tape
 from cal._derivatives.tracer.values import gathered, numbers
@@ -82,11 +82,14 @@ class GraphBranch(Branch):
         )
 
     def is_defined(self, x: Vector) -> bool:
-        return bool(np.isfinite(self._traced.values(ROWS, x)[0]).all())
+        return bool(np.isfinite(self._traced.values(ROWS, x)).all())
 
     def gives(self, x: Vector, values: Vector) -> bool:
-        own, errors = self._traced.values(ROWS, x)
-        return agree(values, own, errors + (self.at is not None) * _allowance(own))
+        own = self._traced.values(ROWS, x)
+        allowance = (self.at is not None) * _allowance(own)
+        return agree(values, own, least_errors(own) + allowance) or agree(
+            values, own, self._traced.errors(ROWS, x) + allowance
+        )
 
     def slope(self, x: Vector, step: Vector) -> Vector:
         return np.asarray(self._derivatives[0][0](x) @ step)
@@ -107,6 +110,8 @@ class WholeBranch(Branch):
             with recycling(plan.buffers), tracing(plan) as session:
                 output = spec.python_fun(Whole(tape, x.copy(), 0), *spec.args)
                 output = gathered(next(iter(output)) if spec.jac is True else output)
+            if tape.became_float:
+                raise Untraceable.became_float()
             if np.iscomplexobj(output):
                 raise Untraceable("It returns complex numbers.")
             node = output.node if isinstance(output, Whole) else None

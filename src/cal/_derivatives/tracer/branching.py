@@ -21,6 +21,8 @@ _TRACES_KEPT = 4
 _HAIR, _STEP, _SLOPE_TOLERANCE, _ROUNDING = 1e-10, 2e-5, 1e-3, 1e-12
 # So many groups of variables are checked for a slope that is grossly wrong.
 _GROUPS, _GROUP_TOLERANCE = 8, 0.05
+# The differences of an opaque call may span a kink for this share of the values.
+_AT_KINKS = 2e-3
 _WRONG_SLOPE = (
     "Its traced slope does not match its values. Look for a jump inside an integral, a wrong jac, "
     "a loose tolerance, random numbers, or state that changes between calls."
@@ -146,7 +148,7 @@ class Branching:
             raise _Halt from None
 
     def _check_slope(self, x: Vector) -> Exception | None:
-        """One large variable can hide the others, so a trace that is not exact moves them in turn."""
+        """A large variable can hide the others, so unless it is exact they also move in turn."""
         if self._region is None:
             return None
         try:
@@ -179,7 +181,7 @@ class Branching:
             if is_open.any():
                 bend = values_beside(self._spec, moved) - 2 * half + here
                 is_open &= abs(half - here - bend / 2 - slope) > allowed + abs(bend)
-            if not is_open.any():
+            if is_open.sum() <= (not branch.is_exact) * _AT_KINKS * is_open.size:
                 return True
         return False
 

@@ -23,7 +23,7 @@ from cal._types import Args, Vector
 # Larger arrays in args are taken as constants.
 _MOST_INPUTS = 1_000_000
 # NumPy's order of operations may differ from the graph's, and so may its errors, by this factor.
-_ROUNDING_MARGIN = 1e4
+_ROUNDING_MARGIN, _EPSILON = 1e4, 2.0**-52
 # A Hessian pays if it costs no more than so many gradients, or than so many operations.
 _HESSIAN_GRADIENTS, _SLIGHT_WORK = 300, 5e6
 
@@ -143,14 +143,15 @@ class Recorder:
 
     def _record(self, spec: Rows, x: Vector, nodes: list[int], plan: Plan) -> Recording:
         trace, variables = self._open(x)
+        trace.is_lenient = not plan.replaces_names
         pairs = zip(nodes, spec.args, strict=True)
         args = [_traced(trace, node, value) if node else value for node, value in pairs]
         try:
             with tracing(plan) as session:
                 output = spec.python_fun(Array(variables), *args)
                 outputs = _entries(next(iter(output)) if spec.jac is True else output)
-            if trace.refusal and not plan.replaces_names and not session.opaque_calls:
-                raise trace.refusal  # which the function has swallowed
+            if trace.refusal and trace.is_lenient:
+                raise trace.refusal
         except BaseException as error:
             refusal = trace.refusal
             self.discard_last()
@@ -186,9 +187,16 @@ class Traced:
     def guards(self, x: Vector) -> Vector:
         return self._parts[G].entries(x)
 
-    def values(self, part: int, x: Vector) -> tuple[Vector, Vector]:
-        """With what rounding may have done to each."""
-        return self._parts[part].entries(x), _ROUNDING_MARGIN * self._parts[part].rounding(x)
+    def values(self, part: int, x: Vector) -> Vector:
+        return self._parts[part].entries(x)
+
+    def errors(self, part: int, x: Vector) -> Vector:
+        """What rounding may have done to each value. It costs a Jacobian."""
+        return _ROUNDING_MARGIN * self._parts[part].rounding(x)
+
+
+def least_errors(values: Vector) -> Vector:
+    return _ROUNDING_MARGIN * _EPSILON * np.abs(values)
 
 
 def agree(plain: Vector, traced: Vector, errors: Vector) -> bool:

@@ -4,6 +4,7 @@ derivatives that its equation implies. The user's function may hold traced value
 from collections.abc import Callable
 from functools import cache, partial
 from inspect import signature
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from scipy import integrate
 from cal._derivatives.tracer.matrices import implicit
 from cal._derivatives.tracer.session import make_local
 from cal._derivatives.tracer.values import change, gathered, kind_of, numbers, settled
+from cal._native.core import _Scalar, scalar_values
 from cal._native.errors import Untraceable
 from cal._types import Array, UserFunction, Vector
 
@@ -21,6 +23,7 @@ _STEP = 6e-6
 _LEAST_SIZE = 1e-2
 _QUADRATURE_POINTS = 21
 _LOOSEST = 1e-6
+_SINGLE = frozenset({_Scalar, float, int, np.float64})
 
 
 class _Watched:
@@ -30,7 +33,11 @@ class _Watched:
         self.traced, self.varies = function, False
 
     def __call__(self, *arguments: Any) -> Any:
-        output = gathered(self.traced(*arguments))
+        output = self.traced(*arguments)
+        if type(output) in (list, tuple) and _SINGLE.issuperset(kinds := set(map(type, output))):
+            self.varies |= _Scalar in kinds
+            return scalar_values(list(output))
+        output = gathered(output)
         self.varies |= kind_of(output) is not None
         return np.array(numbers(output))[()]
 
@@ -134,30 +141,57 @@ def _radau(stages: int) -> tuple[Vector, Array]:
     )
 
 
+def _step_weights(slopes: Array, h: Vector, matrix: Array) -> tuple[Array, Array]:
+    """For each step, what the change of its last state owes to that of its first, and to those of
+    the rates at its stages. `slopes` has the Jacobians there."""
+    steps, stages, count, _ = slopes.shape
+    coupling = np.einsum("s,ab,sbij->saibj", h, matrix, slopes).reshape(steps, stages * count, -1)
+    last = np.linalg.inv(np.eye(stages * count) - coupling)[:, -count:]
+    last = last.reshape(steps, count, stages, count)
+    return last.sum(2), np.einsum("s,siaj,ab->sibj", h, last, matrix).reshape(steps, count, -1)
+
+
+def _advanced(rates: _Watched, solution: Any, state: Any, grid: Vector, stages: int) -> Any:
+    """The change of the state at the end of the grid, from that at its start."""
+    (nodes, matrix), h, count = _radau(stages), np.diff(grid), len(solution.y)
+    times = (grid[:-1, None] + h[:, None] * nodes).ravel()
+    states, least = solution.sol(times).T, _LEAST_SIZE * abs(solution.y).max(1)
+    steps = _STEP * np.maximum(abs(states), np.where(least > 0, least, 1))
+    around = states[:, None, None] + steps[:, None, :, None] * [np.eye(count), -np.eye(count)]
+    moved = [
+        [rates(t, y) for y in own.reshape(-1, count)] for t, own in zip(times, around, strict=True)
+    ]
+    up, down = np.reshape(moved, (-1, 2, count, count)).transpose(1, 0, 3, 2)
+    slopes = ((up - down) / (2 * steps[:, None])).reshape(-1, stages, count, count)
+    product, weights = np.eye(count), []
+    for of_state, of_rates in zip(
+        *(w[::-1] for w in _step_weights(slopes, h, matrix)), strict=True
+    ):
+        weights.append(product @ of_rates)
+        product = product @ of_state
+    forces = [
+        np.ravel(gathered(rates.traced(t, y.copy()))) for t, y in zip(times, states, strict=True)
+    ]
+    return np.hstack([product, *weights[::-1]]) @ np.concatenate(
+        [state, change(np.concatenate(forces))]
+    )
+
+
 def _changes(
     rates: _Watched, solution: Any, start: Any, first: Any, times: Any, stages: int
 ) -> Any:
     """Of the states at these times, in rows. The sensitivity equations take the solver's steps."""
     make_local(order=1)
-    at, (nodes, matrix) = np.ravel(numbers(times)), _radau(stages)
-    sign, sizes = 1 if solution.t[-1] >= solution.t[0] else -1, _LEAST_SIZE * abs(solution.y).max(1)
-    grid, count = np.union1d(sign * solution.t, sign * at), len(sizes)
-    state = change(start).reshape(-1)
+    at, sign = np.ravel(numbers(times)), 1 if solution.t[-1] >= solution.t[0] else -1
+    grid = np.union1d(sign * solution.t, sign * at)
+    state, places = change(start).reshape(-1), np.searchsorted(grid, sign * at)
     if kind_of(first):
         state = state - np.ravel(rates(solution.t[0], solution.y[:, 0])) * change(first)
-    states, places = [state], np.searchsorted(grid, sign * at)
-    for t, h in zip(sign * grid[: places.max()], sign * np.diff(grid), strict=False):
-        points = list(zip(t + h * nodes, solution.sol(t + h * nodes).T, strict=True))
-        slopes = [_jacobian(partial(rates, s), y, np.maximum(abs(y), sizes)) for s, y in points]
-        system = np.eye(stages * count) - h * np.block(
-            [[w * j for w, j in zip(row, slopes, strict=True)] for row in matrix]
+    states = {0: state}
+    for begin, end in pairwise(np.union1d([0], places)):
+        states[end] = _advanced(
+            rates, solution, states[begin], sign * grid[begin : end + 1], stages
         )
-        last = np.linalg.inv(system)[-count:].reshape(count, stages, count)
-        weights = np.hstack(
-            [last.sum(1), h * np.einsum("iaj,ab->ibj", last, matrix).reshape(count, -1)]
-        )
-        forces = [np.ravel(change(rates.traced(s, y.copy()))) for s, y in points]
-        states.append(np.matmul(weights, np.concatenate([states[-1], *forces])))
     found = np.stack([states[k] for k in places])
     if not kind_of(times):
         return found
@@ -169,7 +203,7 @@ def _require_tight(solver: UserFunction, tolerance: Any) -> None:
     if np.max(tolerance) > _LOOSEST:
         raise Untraceable(
             f"It calls {solver.__name__} with rtol={np.max(tolerance):g}, where the values are too "
-            f"rough to follow their exact slopes. Give it rtol={_LOOSEST:g} or less, and an atol to match."
+            f"rough to follow their exact slopes. Give it rtol={_LOOSEST:g} or less."
         )
 
 

@@ -78,7 +78,7 @@ class Tape:
 
     def __init__(self, n: int) -> None:
         self.n, self.nodes = n, [Node((n,), (), None)]
-        self.is_open, self.has_tie = True, False
+        self.is_open, self.has_tie, self.became_float = True, False, False
         self.work = 0.0  # in entries
         self._watched: list[tuple[Any, bytes]] = []
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,14 @@ import numpy as np
 from cal._derivatives.differentiator import Differentiator, Region, numbers, replaced, values_beside
 from cal._derivatives.tracer.array import Number
 from cal._derivatives.tracer.branching import Branching
-from cal._derivatives.tracer.recording import Recorder, Traced, agree, can_be_input, disagreement
+from cal._derivatives.tracer.recording import (
+    Recorder,
+    Traced,
+    agree,
+    can_be_input,
+    disagreement,
+    least_errors,
+)
 from cal._derivatives.tracer.session import Dense, Plan
 from cal._native.errors import TooLarge, Untraceable
 from cal._problem.models import OBJECTIVE, ROWS, model_functions
@@ -181,17 +189,26 @@ class TracingDifferentiator(Differentiator):
         return Rows("fun", value, (), jac, hess)
 
     def _disagreeing(self, statement: Statement, points: list[Vector]) -> list[Rows]:
+        shared, wrong = self._shared, dict[str, Rows]()
+        if shared is None:
+            return []
         specs = [spec for spec in statement.functions() if spec.name in self._spans]
-        wrong: dict[str, Rows] = {}
-        for x in points if self._shared else ():
-            assert self._shared is not None
-            parts = [self._shared.values(part, x) for part in (OBJECTIVE, ROWS)]
+        for x in points:
+            values = {part: shared.values(part, x) for part in (OBJECTIVE, ROWS)}
+            errors = cache(partial(shared.errors, x=x))
             for spec in specs:
                 self._check_time()
-                first, count = self._spans[spec.name]
-                values, errors = (v[first : first + count] for v in parts[spec.name != "fun"])
-                if not agree(values_beside(spec, x), values, errors):
+                (first, count), part = (
+                    self._spans[spec.name],
+                    OBJECTIVE if spec.name == "fun" else ROWS,
+                )
+                plain, own = values_beside(spec, x), values[part][first : first + count]
+                if not (
+                    agree(plain, own, least_errors(own))
+                    or agree(plain, own, errors(part)[first : first + count])
+                ):
                     wrong[spec.name] = spec
+        shared.model.free_workspace()
         return list(wrong.values())
 
 

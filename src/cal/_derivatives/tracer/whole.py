@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from cal._derivatives.tracer.dispatch import Dispatching
+from cal._derivatives.tracer.session import current
 from cal._derivatives.tracer.tape import Bend, Linear, Link, Tape
 from cal._derivatives.tracer.values import gathered, kind_of, settled
 from cal._native.errors import Untraceable
@@ -132,7 +133,18 @@ class Whole(Dispatching):
         self._adopt(Whole.lift(joined[sources.reshape(self.shape)]))
 
     def converted(self, dtype: Any, copy: bool | None) -> Any:
-        """A list of single numbers becomes an array of objects."""
+        """A list of single numbers becomes an array of objects. Until names are replaced, a
+        conversion to floats is only noted, since compiled code may print the error."""
+        session = current()
+        if (
+            dtype is not None
+            and dtype == self.dtype
+            and self.tape
+            and session
+            and not session.plan.replaces_names
+        ):
+            self.tape.became_float = True
+            return np.array(self.numbers())
         if self.ndim or dtype not in (None, object) or not kind_of(self.settled()):
             return super().converted(dtype, copy)
         return np.fromiter([self], object).reshape(())
