@@ -3,13 +3,13 @@ derivatives that its equation implies. The user's function may hold traced value
 
 from collections.abc import Callable
 from functools import cache, partial
+from importlib import import_module
 from inspect import signature
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy import integrate
 
 from cal._derivatives.tracer.matrices import implicit
 from cal._derivatives.tracer.session import make_local
@@ -248,7 +248,7 @@ def odeint(solver: UserFunction, *given: Any, **named: Any) -> Any:
         name: 1.49012e-8 if call.get(name) is None else call[name] for name in ("rtol", "atol")
     }
     _require_tight(solver, tolerances["rtol"])
-    solution = integrate.solve_ivp(
+    solution = import_module("scipy.integrate").solve_ivp(
         lambda t, y: np.ravel(rates(t, y)),
         numbers(times)[[0, -1]],
         np.ravel(numbers(start)),
