@@ -42,6 +42,16 @@ def test_a_cheap_hessian_is_used_and_is_exact(rng):
     assert_allclose(np.linalg.inv(solver.covariance(result)), data.T * share * (1 - share) @ data)
 
 
+@pytest.mark.parametrize(("condition", "needs_hessian"), [(3, False), (1e8, True)])
+def test_a_dense_hessian_is_formed_once_secants_prove_slow(rng, condition, needs_hessian):
+    turn = np.linalg.qr(rng.normal(size=(400, 400)))[0]
+    matrix, least = turn * np.geomspace(1, condition, 400) @ turn.T, rng.normal(size=400)
+    force = matrix @ least
+    result = cal.minimize(lambda x: x @ matrix @ x / 2 - force @ x, np.zeros(400), autodiff="numpy")
+    assert result.success and result.nfev < 200 and (result.nhev > 0) == needs_hessian
+    assert_allclose(result.x, least, atol=1e-5)
+
+
 def test_changed_data_are_seen(rng):
     data = rng.normal(size=30_000)
     solver = cal.Solver(cal.Problem(lambda x: np.sum((data - x[0]) ** 2), autodiff="numpy"))

@@ -82,6 +82,7 @@ class Differentiator(ABC):
         self._fingerprints: dict[str, _Fingerprint] = {}
         self._deadline = 0.0
         self.has_halted = False  # it was this that ended the last run
+        self.may_resume = False  # whose derivatives were right, but too few
 
     def prepare(
         self, statement: Statement, x0: Vector, is_bound: bool, deadline: float

@@ -213,7 +213,8 @@ class Runner:
             if result["status"] in _CUT_SHORT and not differentiator.has_halted:
                 result = add_work(result, self._revalued(result))
             else:
-                again = self._round(x0, warm_start, callback, perf_counter() - start, result)
+                x = result["x"] if differentiator.may_resume else x0
+                again = self._round(x, warm_start, callback, perf_counter() - start, result)
                 result = add_work(result, again)
         result["derivatives"] = differentiator.sources(self.statement)
         return result

@@ -1,11 +1,13 @@
 """One trace of one function: a graph of scalars, or a tape of whole arrays."""
 
 from functools import cached_property
+from math import inf
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from cal._derivatives.tracer import operations
 from cal._derivatives.tracer.buffers import empty, recycling
 from cal._derivatives.tracer.recording import Recorder, agree, least_errors, tracing
 from cal._derivatives.tracer.session import Plan
@@ -25,6 +27,7 @@ _LOCAL_ROUNDING = 1e-7
 _CALL_ENTRIES, _CALL_OPERANDS = 3000, 100
 # A Hessian takes two sweeps for each variable. It pays if they all touch no more entries than this.
 _HESSIAN_ENTRIES = 2e7
+_LEAST_GRAPH_COST, _OPERANDS_PER_GRADIENT = 100, 5000
 # A Jacobian of up to so many columns, or rows, is not worth a pattern.
 _FEW = 32
 # So many rows are transposed at a time, within the cache.
@@ -120,6 +123,11 @@ class WholeBranch(Branch):
             count, self._sweeps = len(tape.nodes), tape.close(node)
         self._sweeps.check_constants()
         self.has_tie, self.is_exact = tape.has_tie, not session.is_local
+        # A graph with a Hessian would cost as much as so many of these gradients, if it fits.
+        fits = tape.work <= operations.MOST_OPERANDS / 2
+        self.graph_cost = (
+            max(_LEAST_GRAPH_COST, tape.work / _OPERANDS_PER_GRADIENT) if fits else inf
+        )
         self.is_mostly_loops = tape.work < _CALL_OPERANDS * count
         pays = x.size * (tape.work + _CALL_ENTRIES * count) <= _HESSIAN_ENTRIES
         self.has_hessian = not session.lacks_hessian and (pays if hessian is None else hessian)

@@ -45,6 +45,8 @@ class Branching:
         self.failure: Exception | None = None
         self.lacks_hessian = False  # that is the failure
         self.has_halted = False
+        self.wants_graph = False  # secants have taken longer than a graph with a Hessian would
+        self._patience = math.inf  # the gradients until then
         self._gives_values = False  # a trace does, so that no call is made twice
         self.begin(spec, region)
 
@@ -53,6 +55,7 @@ class Branching:
         self._spec, self._region = spec, region
         self._plan.box = region.box if region else self._plan.box
         self._called_at = self._chosen_at = b""
+        self._gradients = 0
         self._values = np.empty(0)
         self._branches = self._branches if region else []  # which could not be confirmed
         for branch in self._branches:
@@ -60,14 +63,14 @@ class Branching:
 
     def confirm(self, x: Vector) -> bool:
         """Whether the last trace holds beside x too. One value alone says nothing of slopes."""
-        if not self._chosen_at or self._region is None:
+        if not (self._chosen_at or self._gives_values) or self._region is None:
             return True
-        branch, beside = self._branches[0], self._region.near(x)
-        if branch.at is not None:
+        if self._gives_values or self._branches[0].at is not None:
             self.failure = self._check_slope(x)
             self._branches, self._chosen_at = [], b""  # a result must not keep their memory
             self._plan.buffers.clear()
             return self.failure is None
+        branch, beside = self._branches[0], self._region.near(x)
         if not branch.holds(beside, self._spec.name, self._spec.args):
             return not branch.is_old
         if branch.gives(beside, values_beside(self._spec, beside)):
@@ -90,6 +93,13 @@ class Branching:
             self._gives_values = (
                 isinstance(branch, WholeBranch) and branch.is_exact and self._spec.jac is not True
             )
+            forgoes_hessian = self.hessian is None and not branch.has_hessian and branch.is_exact
+            if (
+                isinstance(branch, WholeBranch)
+                and forgoes_hessian
+                and self._plan.most_entries < math.inf
+            ):
+                self._patience = branch.graph_cost
             break
         self.hessian = self.hessian is not False and all(b.has_hessian for b in self._branches)
         return None
@@ -124,6 +134,10 @@ class Branching:
         return True
 
     def _jacobian(self, x: Vector, *args: object) -> Any:
+        self._gradients += 1
+        if self._gradients > self._patience:
+            self.wants_graph = self.has_halted = True
+            raise _Halt
         return self._derivative(x, None, args)
 
     def _hessian(self, x: Vector, weights: Vector, *args: object) -> Any:

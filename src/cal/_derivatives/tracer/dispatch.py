@@ -30,7 +30,8 @@ AS_FUNCTION = frozenset(
 )
 # A cache asks these, and what it then returns has no derivatives.
 _COMPARISONS = (np.array_equal, np.array_equiv, np.allclose)
-# A composed ufunc has to give the real one's values to this share.
+# The formulas of these can cancel or overflow, and have to give the real values to this share.
+_MAY_CANCEL = frozenset({"beta", "betaln", "gamma", "hypot", "kl_div", "logit", "rel_entr"})
 _FAITHFUL = 1e-11
 
 
@@ -85,16 +86,12 @@ def _is_complex(value: object) -> bool:
 
 
 def _is_faithful(ufunc: np.ufunc, operands: list[Any], result: Any) -> bool:
-    """A formula can lose digits that the real function keeps."""
     if ufunc.__name__ not in _MAY_CANCEL or current() is None:
         return True
     real, composed = np.ravel(ufunc(*map(numbers, operands))), np.ravel(numbers(result))
     real, composed = real[np.isfinite(real)], composed[np.isfinite(real)]
     size = abs(real)
     return not size.size or bool(np.all(abs(composed - real) <= _FAITHFUL * (size + size.mean())))
-
-
-_MAY_CANCEL = frozenset({"beta", "betaln", "gamma", "hypot", "kl_div", "logit", "rel_entr"})
 
 
 def _written(out: Any, result: Any) -> Any:

@@ -171,7 +171,8 @@ class Stencil:
         u = self.u.copy()
         for g, step in steps.items():
             u[self.layout.inputs[:, g]] += step
-        is_outside = ((u < self._walls[0]) | (u > self._walls[1]))[self.layout.inputs].any(axis=1)
+        crosses = (u < self._walls[0]) | (u > self._walls[1])
+        is_outside = np.asarray(crosses[self.layout.inputs].any(axis=1))
         if is_outside.all():
             return np.full(self.here.shape, np.nan)
         return np.where(is_outside[:, None], np.nan, self.call(u)[self.layout.outputs])

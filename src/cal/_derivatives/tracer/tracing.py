@@ -37,6 +37,7 @@ class TracingDifferentiator(Differentiator):
         self._spans: dict[str, tuple[int, int]] = {}  # of its functions: a first row, and a count
         self._branching: dict[str, Branching] = {}
         self._frozen: set[str] = set()
+        self._in_graphs: set[str] = set()  # though their arrays are large
         self._is_fresh = False  # the shared graph was made for this solve
 
     def standalone(self, statement: Statement, n: int) -> Statement:
@@ -106,6 +107,10 @@ class TracingDifferentiator(Differentiator):
                     self._without_hessian.add(spec.name)
                 elif branching.failure:
                     self._give_up(spec, branching.failure)
+        slow = {name for name, branching in self._branching.items() if branching.wants_graph}
+        self._in_graphs |= slow
+        self.may_resume = bool(slow) and is_right and x is not None
+        is_right &= not slow
         self.has_halted = any(branching.has_halted for branching in self._branching.values())
         if x is None or not is_right or not self._spans:
             return is_right
@@ -122,7 +127,9 @@ class TracingDifferentiator(Differentiator):
         plain_rows = {id(c) for c in (statement.objective, *statement.constraints)}
         for spec in filter(self._wants, statement.functions()):
             self._check_time()
-            plan = self._plans[spec.name] = _first_plan(spec, x.size)
+            plan = self._plans[spec.name] = (
+                Plan() if spec.name in self._in_graphs else _first_plan(spec, x.size)
+            )
             plan.box, wants_hessian = region.box, self._wants_hessian(spec)
             if not self._may_roam(statement, spec):
                 self._branching[spec.name] = Branching(
