@@ -30,9 +30,9 @@ Eval squares_evaluate(Squares *squares, Gate *gate, const double *x, uint64_t ke
 }
 
 /* To the gradient and the squared norms. Returns |row i| |x|. A full row needs no indices. */
-static double add_row(const Sparse *a, int i, double pull, double weight, const double *restrict x,
-                      double *restrict gradient, double *restrict norms) {
-    const double *restrict row = a->value + a->start[i];
+static double add_row(const Sparse *a, int i, double pull, double weight, const double *RESTRICT x,
+                      double *RESTRICT gradient, double *RESTRICT norms) {
+    const double *RESTRICT row = a->value + a->start[i];
     const int *columns = a->index + a->start[i];
     int count = a->start[i + 1] - a->start[i];
     double size = 0;

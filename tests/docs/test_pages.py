@@ -54,10 +54,11 @@ def test_examples_run(page):
         assert "assert " in source or "print(" in source
         try:
             exec(compile(source, str(page), "exec"), namespace)
-        except ModuleNotFoundError as error:
-            if error.name.partition(".")[0] not in OPTIONAL_PACKAGES:
+        except ImportError as error:
+            name = (error.__cause__ or error).name or ""
+            if name.partition(".")[0] not in OPTIONAL_PACKAGES:
                 raise
-            pytest.skip(f"the rest of the page needs {error.name}")
+            pytest.skip(f"the rest of the page needs {name}")
 
 
 @each_page

@@ -251,3 +251,20 @@ def test_a_model_that_raises_on_its_bound(decay, time):
     fit = cal.least_squares(residuals, [10, time, 10], bounds=(0, np.inf))
     assert fit.success
     assert time == 0 or fit.cost == pytest.approx(decay.by_scipy().cost)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_jump_at_a_bound_is_not_taken_for_noise():
+    x, rng = np.linspace(0.1, 10, 80), np.random.default_rng([112, 2, 2])
+
+    def stretched(p):
+        return p[0] * np.exp(-((x / p[1]) ** p[2]))
+
+    y = stretched([2, 3, 0.6])
+    noise = y.std() * rng.choice([0, 1e-6, 0.01, 0.1])
+    y += noise * rng.normal(size=80)
+    y[::9] += y.std()
+    call = {"bounds": (0, np.inf), "loss": "arctan", "f_scale": noise}
+    fit = cal.least_squares(lambda p: stretched(p) - y, np.ones(3), **call)
+    polished = optimize.least_squares(lambda p: stretched(p) - y, fit.x, **call)
+    assert fit.success and fit.cost == pytest.approx(polished.cost, rel=1e-6)
