@@ -33,7 +33,7 @@ static Residuals residuals_of(Case s) {
     options.stopping_test = s.stopping_test;
     Problem problem = {.n = N, .m = M};
     Nlp nlp = {.problem = &problem, .n = N, .m = M, .lengths = {ones, ones, upper}};
-    nlp.gate.options = &options;
+    nlp.gate.options = &options, nlp.gate.problem = &problem;
     nlp.differences.gate = &nlp.gate;
     nlp.noise.level = levels, nlp.noise.bend = bends;
     nlp.lower = lower, nlp.upper = upper, nlp.row_lower = row_lower, nlp.row_upper = row_upper;
