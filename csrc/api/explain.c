@@ -78,6 +78,8 @@ static void explain_solution(const Subproblem *sub, const cal_result *result, ch
     message_set(message, result->reduced_accuracy
                              ? "Solved to reduced accuracy: rounding or noise allows no more."
                              : "Solved: the stopping test holds.");
+    if (result->reduced_accuracy && sub->nlp->noise.level[0] > subproblem_rounding(sub))
+        message_append(message, " The objective's noise is about %.2g.", sub->nlp->noise.level[0]);
     if (result->violation > sub->options->tol_feasibility) name_violated_rows(sub, message);
     if (result->multipliers_diverge)
         message_append(message, " The multipliers diverge: the point is AKKT but may not be KKT, "

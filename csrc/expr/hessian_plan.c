@@ -125,8 +125,7 @@ static int list_by_row(Planning *p) {
     size_t n = p->tape->variables;
     double visits = 0;
     for (int t = 1; t < p->plan.terms; t++) visits += p->terms[t].a->length + p->terms[t].b->length;
-    if (visits > 2 * p->limit || p->work > TAPE_WORK_PER_ENTRY * p->limit || p->work > p->most_work)
-        return CAL_ERROR_SIZE;
+    if (visits > 2 * p->limit || p->work > p->most_work) return CAL_ERROR_SIZE;
     visit_all(p);
     p->plan.visits = pool_take(&p->tape->pool, accumulate(p, p->plan.visit_start), sizeof(Visit));
     if (!p->plan.visits) return CAL_ERROR_MEMORY;
@@ -191,10 +190,8 @@ static int plan_hessian(Planning *p) {
 }
 
 int tape_plan_hessian(Tape *tape, double most_work) {
-    Planning p = {.tape = tape,
-                  .columns = tape->columns.data,
-                  .limit = tape_entry_limit(tape),
-                  .most_work = most_work};
+    Planning p = {.tape = tape, .columns = tape->columns.data, .limit = tape_entry_limit(tape)};
+    p.most_work = fmin(most_work, TAPE_WORK_PER_ENTRY * p.limit);
     int error = plan_hessian(&p);
     if (!error) tape->hessian = p.plan;
     memory_free(p.pattern.data);

@@ -233,6 +233,8 @@ static void add_differences(Curvature *curvature, Assembly *to) {
 
 static void add_approximation(Curvature *curvature) {
     curvature->hessian.rank = 0;
+    curvature->hessian.is_definite = curvature->nlp->has_gauss_newton && !curvature->nlp->m &&
+                                     !curvature->gauss_newton.uses_second;
     if (curvature->nlp->has_gauss_newton)
         gauss_newton_add(&curvature->gauss_newton, &curvature->total);
     if (curvature->lifetime && curvature->age >= curvature->lifetime) {

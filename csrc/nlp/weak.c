@@ -33,7 +33,7 @@ double weak_refine(GaussNewton *g, Factored factored, const double *force, doubl
     int n = g->nlp->problem->n;
     double *left = g->change, *z = g->part, *way = g->step, *product = g->product;
     double norm = g->nlp->derivatives.squares.norm, gain = 0, before = 0;
-    vector_fill(n, 0, left);
+    for (int j = 0; j < n; j++) left[j] = factored.diagonal[j] * d[j];
     add_diagonal(g, GAUSS_NEWTON_FLOOR, d, left);
     if (!factored.solve(factored.context, left, z)) return 0;
     if (!(effect_of(g, z) > WEAK_SHARE * effect_of(g, d))) {

@@ -10,6 +10,7 @@
 typedef struct {
     int (*solve)(void *context, const double *force, double *out);
     void *context;
+    const double *diagonal; /* n: what was added to that matrix, to factor it */
 } Factored;
 
 /* Improves the step d, which `force` has driven there. Returns what that adds to the gain of the

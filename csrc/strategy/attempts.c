@@ -91,7 +91,7 @@ static int has(void *context, Need need) {
     case NEEDS_ROWS:
         return sub->nlp->m && !sub->penalty.is_barrier;
     case NEEDS_OWN_HESSIANS:
-        return (sub->watch->offers.may_drop_hessians || sub->nlp->has_gauss_newton) &&
+        return sub->watch->offers.may_drop_hessians && !sub->nlp->has_gauss_newton &&
                !sub->nlp->ignores_hessians && subproblem_has_curvature(sub);
     case NEEDS_NO_FEASIBLE:
         return !subproblem_lowest(sub)->filled && !s->start->only_once;

@@ -210,8 +210,9 @@ static double include_weak_directions(Challenge *c, double slope) {
     if (!is_fit(c) || !c->face.is_factored || c->face.delta >= FACE_PROJECTION || !(slope < 0) ||
         sub->nlp->n > sub->nlp->problem->n)
         return slope;
-    c->weak_gain = weak_refine(&sub->newton.curvature.gauss_newton,
-                               (Factored){solve_on_face, &c->face}, c->force, c->direction);
+    Factored factored = {solve_on_face, &c->face, kkt_system(sub->newton.kkt)->diagonal};
+    c->weak_gain =
+        weak_refine(&sub->newton.curvature.gauss_newton, factored, c->force, c->direction);
     return -vector_dot(sub->nlp->n, c->force, c->direction);
 }
 

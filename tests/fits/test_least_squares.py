@@ -113,6 +113,35 @@ def test_weak_directions_are_followed(rng, degree):
     assert fit.success and fit.cost == pytest.approx(least, rel=1e-7)
 
 
+def polynomial_in_time(rng, degree, condition):
+    """Its residuals, and their least cost."""
+    u = np.linspace(0, 1, 60)
+    t = 1.7e9 * (1 + 3 * u * condition ** (-1 / degree))
+    y = np.polyval(10 * rng.normal(size=degree + 1), u) + 0.05 * rng.normal(size=60)
+    return lambda p: np.polyval(p, t) - y, np.polyfit(u, y, degree, full=True)[1][0] / 2
+
+
+@pytest.mark.parametrize("degree", [1, 2, 3])
+def test_a_polynomial_in_timestamps_does_not_creep(rng, degree):
+    residuals, least = polynomial_in_time(rng, degree, 1e8)
+    result = cal.least_squares(residuals, np.ones(degree + 1))
+    assert result.success and result.cost < 1.001 * least and result.njev < 40 * degree
+
+
+@pytest.mark.parametrize("condition", [1e9, 1e10, 1e11])
+def test_what_rounding_hides_is_not_claimed(rng, condition):
+    for _ in range(8):
+        residuals, least = polynomial_in_time(rng, 2, condition)
+        result = cal.least_squares(residuals, np.ones(3))
+        assert not result.success or result.cost < 1.01 * least
+
+
+def test_the_message_gives_the_noise_of_the_cost(decay):
+    result = cal.least_squares(lambda p: decay.residuals(p).round(4), decay.start)
+    noise = float(result.message.split("noise is about ")[1].split()[0].rstrip("."))
+    assert result.reduced_accuracy and 1e-6 < noise < 1e-4
+
+
 def test_large_residuals_converge_quickly():
     t = np.arange(1, 21) / 5
 

@@ -16,10 +16,8 @@ static const double FAILED_RADIUS = 0.25, POOR_RADIUS = 0.5, GOOD_RADIUS = 2, EX
 static const double LARGEST_CORRECTION = 0.5;
 /* A robust loss may gain this share less than its model. */
 static const double SHORTFALL = 0.1;
-/* Weak directions come next when the others have less than this share of the objective to gain. */
-static const double NEARLY_DONE = 1e-2;
-/* Those that gain less than this share of the tolerance leave the cost as it is, as a rotation
- * does. */
+/* Weak directions that gain less than this share of the tolerance leave the cost as it is, as a
+ * rotation does. */
 static const double IDLE_GAIN = 1e-2;
 /* Beyond so many variables, a length is like a mean over them. */
 static const double FEW_VARIABLES = 30;
@@ -68,16 +66,14 @@ static void refine(Sqp *sqp) {
     const double *norms = nlp->derivatives.squares.norms, *x = sub->now.point.x;
     for (int j = 0; j < nlp->problem->n; j++)
         q->hd[j] -= GAUSS_NEWTON_FLOOR * norms[j] * norms[j] * q->d[j];
-    if (nlp->m || model->uses_second || !q->factored || q->regularization.delta > 0 ||
-        kkt_is_iterative(sub->newton.kkt))
-        return;
+    if (nlp->m || model->uses_second || !q->factored || kkt_is_iterative(sub->newton.kkt)) return;
     for (int j = 0; j < nlp->n; j++) force[j] = -nlp->derivatives.gradient[j];
     vector_copy(nlp->n, q->d, d);
-    double gain = weak_refine(model, (Factored){solve_again, sqp}, force, d);
+    Factored factored = {solve_again, sqp, kkt_system(sub->newton.kkt)->diagonal};
+    double gain = weak_refine(model, factored, force, d);
     if (gain > 0 && nlp->differences.needed && !nlp->differences.sharp) {
         double rest = vector_dot(nlp->n, force, q->d);
-        sqp->trust.needs_sharper |=
-            !trust_is_damped(sqp) && rest < smaller(gain, NEARLY_DONE * sub->now.point.f);
+        sqp->trust.needs_sharper |= !trust_is_damped(sqp) && rest < gain;
         return;
     }
     if (gain > 0 && gain < IDLE_GAIN * sub->options->tol_optimality * sub->now.point.f) return;

@@ -30,7 +30,7 @@ _REARRANGING = frozenset(
     {"copy", "diagonal", "fill", "flatten", "item", "ravel", "repeat", "reshape", "sort"}
     | {"squeeze", "swapaxes", "take", "tolist", "transpose"}
 )
-_SINGLE = frozenset({_Scalar, float, int, np.float64})
+SINGLE = frozenset({_Scalar, float, int, np.float64})
 
 
 class Array(Dispatching):
@@ -137,16 +137,12 @@ class Hooks:
             operation
             and method == "__call__"
             and not keywords
-            and _SINGLE.issuperset(map(type, inputs))
+            and SINGLE.issuperset(map(type, inputs))
         ):
             return operation(*[a if type(a) is _Scalar else float(a) for a in inputs])
         return apply_ufunc(ufunc, method, inputs, keywords)
 
-    @staticmethod
-    def function(
-        function: UserFunction, arguments: Iterable[object], keywords: Mapping[str, object]
-    ) -> object:
-        return apply_function(function, arguments, keywords)
+    function = staticmethod(apply_function)
 
     @staticmethod
     def attribute(scalar: _Scalar, name: str) -> object:

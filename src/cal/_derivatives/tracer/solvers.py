@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import legendre
 
+from cal._derivatives.tracer.array import SINGLE
 from cal._derivatives.tracer.matrices import implicit
 from cal._derivatives.tracer.session import make_local
 from cal._derivatives.tracer.values import change, gathered, kind_of, numbers, settled
@@ -23,7 +24,6 @@ _STEP = 6e-6
 _LEAST_SIZE = 1e-2
 _QUADRATURE_POINTS = 21
 _LOOSEST = 1e-6
-_SINGLE = frozenset({_Scalar, float, int, np.float64})
 
 
 class _Watched:
@@ -34,7 +34,7 @@ class _Watched:
 
     def __call__(self, *arguments: Any) -> Any:
         output = self.traced(*arguments)
-        if type(output) in (list, tuple) and _SINGLE.issuperset(kinds := set(map(type, output))):
+        if type(output) in (list, tuple) and SINGLE.issuperset(kinds := set(map(type, output))):
             self.varies |= _Scalar in kinds
             return scalar_values(list(output))
         output = gathered(output)
