@@ -269,6 +269,9 @@ static FactorStatus solve_iteratively(Kkt *kkt, const double *b, double *d) {
 FactorStatus kkt_solve(Kkt *kkt, const double *b, double *d) {
     if (kkt->method == LINEAR_CG) return solve_iteratively(kkt, b, d);
     double error = solve_and_refine(kkt, b, d);
+    /* Without rows, a definite matrix is factored stably, and a large residual is its rounding. */
+    if (kkt->system.hessian->is_definite && !kkt->system.active_count && error < HUGE_VAL)
+        return FACTOR_OK;
     while (!(error <= FAIR_RESIDUAL) && kkt->method == LINEAR_SPARSE &&
            kkt->threshold < LAST_THRESHOLD) {
         kkt->threshold *= THRESHOLD_GROWTH;
@@ -276,7 +279,5 @@ FactorStatus kkt_solve(Kkt *kkt, const double *b, double *d) {
         if (status != FACTOR_OK) return status;
         error = solve_and_refine(kkt, b, d);
     }
-    /* Without rows, a definite matrix is factored stably, and a large residual is its rounding. */
-    int is_stable = kkt->system.hessian->is_definite && !kkt->system.active_count;
-    return error <= (is_stable ? DBL_MAX : BAD_RESIDUAL) ? FACTOR_OK : FACTOR_WRONG_INERTIA;
+    return error <= BAD_RESIDUAL ? FACTOR_OK : FACTOR_WRONG_INERTIA;
 }

@@ -314,6 +314,11 @@ int cal_matrix_set_dense(cal_matrix *out, const double *values) {
     if (out->block->function.residuals && !out->lower_triangle &&
         is_mostly_full((size_t)out->rows * n, values))
         assembly_make_full(out->assembly);
+    Sparse *a = &out->assembly->matrix;
+    if (!out->lower_triangle && sparse_count(a) == (double)a->rows * n) {
+        vector_add(out->rows * n, 1, values, a->value + a->start[out->first_row]);
+        return CAL_OK;
+    }
     for (int i = 0; i < out->rows; i++)
         assembly_add_dense(out->assembly, out->first_row + i, out->lower_triangle ? i + 1 : n,
                            values + (size_t)i * n);

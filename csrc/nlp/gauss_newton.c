@@ -118,14 +118,15 @@ Eval gauss_newton_add_bend(GaussNewton *g, const double *from, const double *to,
 Bend gauss_newton_bend(GaussNewton *g, const double *from, const double *to) {
     const Squares *squares = &g->nlp->derivatives.squares;
     const Sparse *a = &squares->jacobian.matrix;
-    double seconds = 0, fourths = 0;
-    if (look_at(g, from, to)) return (Bend){NAN, NAN};
+    double seconds = 0, fourths = 0, worth = 0;
+    if (look_at(g, from, to)) return (Bend){NAN, NAN, NAN};
     for (int i = 0; i < a->rows; i++) {
-        double square = fabs(squares->weights[i]) * pow(bend_of(g, i), 2);
+        double bend = bend_of(g, i), square = fabs(squares->weights[i]) * bend * bend;
+        worth += squares->pulls[i] * bend;
         seconds += square;
         fourths += square * square;
     }
-    return (Bend){sqrt(seconds), seconds / fourths * seconds};
+    return (Bend){sqrt(seconds), seconds / fourths * seconds, worth};
 }
 
 void gauss_newton_leave(GaussNewton *g, const Point *from, const Point *to) {

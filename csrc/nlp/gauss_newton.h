@@ -18,6 +18,7 @@
 typedef struct {
     double size;   /* the weighted norm */
     double spread; /* how many residuals take part in it */
+    double worth;  /* what it adds to the objective */
 } Bend;
 
 typedef struct {

@@ -17,6 +17,10 @@ void weak_multiply(const GaussNewton *g, const double *v, double *out) {
         sparse_add_row(a, i, g->weights[i] * sparse_row_dot(a, i, v), out);
 }
 
+double weak_rounding(const GaussNewton *g) {
+    return pow(DBL_EPSILON * g->nlp->derivatives.squares.norm, 2) / LEAST_FLOOR;
+}
+
 static void add_diagonal(const GaussNewton *g, double share, const double *v, double *out) {
     const double *norms = g->nlp->derivatives.squares.norms;
     for (int j = 0; j < g->nlp->problem->n; j++) out[j] += share * norms[j] * norms[j] * v[j];

@@ -16,6 +16,8 @@ typedef struct {
 /* Improves the step d, which `force` has driven there. Returns what that adds to the gain of the
  * model, which is zero if no direction is weak. S is left out. */
 double weak_refine(GaussNewton *g, Factored factored, const double *force, double *d);
+/* The gain that rounding alone shows along a direction which changes nothing, as a rotation. */
+double weak_rounding(const GaussNewton *g);
 /* out = (J'WJ + damping D^2) v */
 void weak_multiply(const GaussNewton *g, const double *v, double *out);
 

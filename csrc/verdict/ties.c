@@ -2,8 +2,9 @@
  * slope there is that of one side, which may even lie outside the box. */
 #include "verdict/challenge.h"
 
-/* A move by this share of a variable's size breaks a tie, and changes no smooth slope. */
-static const double HAIR = 1e-11;
+/* A move by the first share of a variable's size breaks a tie, and changes no smooth slope. Over
+ * the second, values show a slope best. */
+static const double HAIR = 1e-11, VISIBLE_MOVE = 1e-8;
 /* A slope has jumped if it changes over that move by this share of itself. */
 static const double JUMP = 1e-3;
 
@@ -37,6 +38,20 @@ static int find_descents(Challenge *c) {
     return found;
 }
 
+/* Residuals that follow their tangent show, without a Jacobian, that no slope which counts has
+ * jumped. */
+static int fit_follows_tangent(Challenge *c) {
+    Subproblem *sub = c->sub;
+    const Nlp *nlp = sub->nlp;
+    if (!nlp->has_gauss_newton || nlp->m || nlp->project || !subproblem_has_curvature(sub))
+        return 0;
+    for (int j = 0; j < nlp->n; j++)
+        sub->trial.x[j] =
+            clamp(c->base[j] + VISIBLE_MOVE / HAIR * c->direction[j], nlp->lower[j], nlp->upper[j]);
+    Bend bend = gauss_newton_bend(&sub->newton.curvature.gauss_newton, c->base, sub->trial.x);
+    return fabs(bend.worth) / VISIBLE_MOVE < sqrt(sub->options->tol_optimality) * sub->now.point.f;
+}
+
 int challenge_ties(Challenge *c) {
     Subproblem *sub = c->sub;
     int n = sub->nlp->n;
@@ -44,8 +59,9 @@ int challenge_ties(Challenge *c) {
         vector_copy(n, sub->now.point.x, c->base);
         derivatives_forget(&c->nearby, sub->nlp);
         choose_move(c, side);
-        if (challenge_gradient_at(c, 1, c->direction, c->product) || !find_descents(c) ||
-            !face_factor(&c->face, FACE_PROJECTION) || !face_solve(&c->face, c->force, NULL))
+        if (fit_follows_tangent(c) || challenge_gradient_at(c, 1, c->direction, c->product) ||
+            !find_descents(c) || !face_factor(&c->face, FACE_PROJECTION) ||
+            !face_solve(&c->face, c->force, NULL))
             continue;
         vector_copy(n, c->face.d, c->direction);
         if (probe_line(&c->probe, c->direction, 1, 0)) return 1;

@@ -297,3 +297,15 @@ def test_a_jump_at_a_bound_is_not_taken_for_noise():
     fit = cal.least_squares(lambda p: stretched(p) - y, np.ones(3), **call)
     polished = optimize.least_squares(lambda p: stretched(p) - y, fit.x, **call)
     assert fit.success and fit.cost == pytest.approx(polished.cost, rel=1e-6)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_tie_at_the_start_is_left_on_either_side(side):
+    t = np.linspace(0, 1, 3000)
+    bend = np.maximum if side > 0 else np.minimum
+
+    def residuals(p):
+        return p[0] + bend(0, p[1]) * (t - 0.5) - 2 - side * (t - 0.5)
+
+    result = cal.least_squares(residuals, [2, 0], autodiff="numpy")
+    assert result.success and result.x == pytest.approx([2, side])

@@ -16,9 +16,6 @@ static const double FAILED_RADIUS = 0.25, POOR_RADIUS = 0.5, GOOD_RADIUS = 2, EX
 static const double LARGEST_CORRECTION = 0.5;
 /* A robust loss may gain this share less than its model. */
 static const double SHORTFALL = 0.1;
-/* Weak directions that gain less than this share of the tolerance leave the cost as it is, as a
- * rotation does. */
-static const double IDLE_GAIN = 1e-2;
 /* Beyond so many variables, a length is like a mean over them. */
 static const double FEW_VARIABLES = 30;
 /* Without a hint, the damping changes by this factor in a trial. */
@@ -76,7 +73,7 @@ static void refine(Sqp *sqp) {
         sqp->trust.needs_sharper |= !trust_is_damped(sqp) && rest < gain;
         return;
     }
-    if (gain > 0 && gain < IDLE_GAIN * sub->options->tol_optimality * sub->now.point.f) return;
+    if (gain > 0 && gain < weak_rounding(model)) return;
     for (int j = 0; j < nlp->n; j++) {
         double move = d[j] - q->d[j], limit = (move > 0 ? nlp->upper[j] : nlp->lower[j]) - x[j];
         if (move != 0) share = smaller(larger((limit - q->d[j]) / move, 0), share);
@@ -108,8 +105,17 @@ static double gradient_damping(const Sqp *sqp) {
     return sum / sqp->trust.radius;
 }
 
+/* What the model's objective gains over the step, damping apart. */
+static double model_gain(const Sqp *sqp, double length) {
+    const Quadratic *q = sqp->step.quadratic;
+    const Nlp *nlp = sqp->sub->nlp;
+    double bend = vector_dot(nlp->n, q->d, q->hd) - model_of(sqp)->damping * length * length;
+    return -vector_dot(nlp->n, nlp->derivatives.gradient, q->d) - bend / 2;
+}
+
 /* The inverse of the length is concave in the damping, and nearly linear (More, 1978). So secants
- * from below approach the radius, and one across it bounds the damping from above. */
+ * from below approach the radius, and one across it bounds the damping from above. A shorter step
+ * will do if it gains nearly all. */
 static double fit_damping(Sqp *sqp, double length) {
     double radius = sqp->trust.radius, low = 0, at_low = 1 / length, high = gradient_damping(sqp);
     double damping =
@@ -117,7 +123,9 @@ static double fit_damping(Sqp *sqp, double length) {
     for (int k = 0; k < MAX_DAMPINGS && damping > 0; k++) {
         length = solve_damped(sqp, sqp->trust.damping = damping);
         if (!(length < LEAST_SHARE * radius || length > MOST_SHARE * radius)) break;
-        if (length > radius && damping >= high) break;
+        if (length > radius ? damping >= high
+                            : model_gain(sqp, length) >= EXACT * sqp->trust.whole_gain)
+            break;
         double next = low + (damping - low) * (1 / radius - at_low) / (1 / length - at_low);
         if (length < radius) {
             high = damping;
@@ -129,14 +137,6 @@ static double fit_damping(Sqp *sqp, double length) {
         }
     }
     return length;
-}
-
-/* What the model's objective gains over the step, damping apart. */
-static double model_gain(const Sqp *sqp, double length) {
-    const Quadratic *q = sqp->step.quadratic;
-    const Nlp *nlp = sqp->sub->nlp;
-    double bend = vector_dot(nlp->n, q->d, q->hd) - model_of(sqp)->damping * length * length;
-    return -vector_dot(nlp->n, nlp->derivatives.gradient, q->d) - bend / 2;
 }
 
 /* A robust loss of the linearized residuals costs no call, so the weights need be no more cautious
