@@ -13,11 +13,31 @@ version_flag = '-DCAL_VERSION="@0@"'.format(meson.project_version())
 # Nothing reads errno, and setting it keeps loops with sqrt from being vectorized.
 add_project_arguments(cc.get_supported_arguments('-fno-math-errno'), language: 'c')
 
+if get_option('python')
+  export = []
+elif host_machine.system() in ['windows', 'cygwin']
+  export = '-DCAL_EXPORT=__declspec(dllexport)'
+else
+  export = '-DCAL_EXPORT=__attribute__((visibility("default")))'
+endif
+
 subdir('csrc')
 public_header = files('csrc/include/cal.h')
+core = static_library(
+  'cal_core',
+  core_sources,
+  c_args: export,
+  include_directories: core_includes,
+  dependencies: system_libraries,
+  gnu_symbol_visibility: 'hidden',
+  pic: true,
+)
+fortran_blas = files('csrc/api/fortran_blas.c')
 
-if get_option('python')
+if get_option('python') or not meson.is_subproject()
   subdir('src/calopt')
+endif
+if get_option('python')
   subdir('src/cal')
   subdir_done()
 endif
@@ -31,17 +51,11 @@ if not lapack[0].found()
   endforeach
 endif
 
-if host_machine.system() in ['windows', 'cygwin']
-  export = '__declspec(dllexport)'
-else
-  export = '__attribute__((visibility("default")))'
-endif
-
 libcal = shared_library(
   'cal',
-  core_sources,
-  files('csrc/api/fortran_blas.c', 'csrc/api/system_blas.c'),
-  c_args: '-DCAL_EXPORT=' + export,
+  fortran_blas + files('csrc/api/system_blas.c'),
+  link_whole: core,
+  c_args: export,
   include_directories: core_includes,
   dependencies: [lapack, system_libraries],
   gnu_symbol_visibility: 'hidden',
@@ -53,17 +67,3 @@ import('pkgconfig').generate(libcal, description: 'A solver for smooth nonlinear
 
 cal_dep = declare_dependency(link_with: libcal, include_directories: 'csrc/include')
 meson.override_dependency('cal', cal_dep)
-
-# The command needs more of the core than the library exports, so it takes the objects themselves.
-if not meson.is_subproject()
-  subdir('src/calopt')
-  executable(
-    'calopt',
-    command_main + command_sources,
-    objects: libcal.extract_all_objects(recursive: false),
-    c_args: version_flag,
-    include_directories: core_includes,
-    dependencies: [lapack, system_libraries],
-    install: true,
-  )
-endif

@@ -26,6 +26,8 @@ int model_solver_create(cal_solver **solver, const Blas *blas, const cal_model *
     if (!link) return CAL_ERROR_MEMORY;
     for (int part = 0; part < PART_COUNT; part++) {
         parts[part] = link_function(link, part);
+        if (without & (part == PART_OBJECTIVE ? WITHOUT_GRADIENT : WITHOUT_JACOBIAN))
+            parts[part].jacobian = NULL;
         if (without & WITHOUT_HESSIAN) parts[part].hessian = NULL;
         if (without & WITHOUT_SCALES) parts[part].row_scales = NULL;
     }

@@ -11,6 +11,8 @@ typedef enum {
     SECONDS,
     PRINT_LEVEL,
     PRINTING,
+    GRADIENT,
+    JACOBIAN,
     HESSIAN,
     LINEAR_SOLVER,
     SCALING,
@@ -32,16 +34,19 @@ static const Setting SETTINGS[] = {
     {"constr_viol_tol", VIOLATION, "Lowers tol_feasibility to this."},
     {"compl_inf_tol", PRODUCT, "Lowers tol_complementarity to this."},
     {"max_iter", STEPS, "Sets max_steps."},
+    {"maxit", STEPS, "The same."},
     {"max_cpu_time", SECONDS, "Sets max_time."},
     {"max_wall_time", SECONDS, "Sets max_time."},
     {"print_level", PRINT_LEVEL, "Below 5, leaves out the table of iterations."},
     {"outlev", PRINTING, "0 leaves it out."},
     {"disp", PRINTING, "The same."},
+    {"gradient_approximation", GRADIENT, "finite-difference-values leaves the gradient unused."},
+    {"jacobian_approximation", JACOBIAN, "The same for the Jacobian."},
     {"hessian_approximation", HESSIAN, NULL},
     {"linear_solver", LINEAR_SOLVER, NULL},
     {"nlp_scaling_method", SCALING,
      "none turns scaling off, and any other but user-scaling the suffix scaling_factor."},
-    {"obj_scaling_factor", OBJECTIVE_SCALE, "Must be positive, and is then ignored."},
+    {"obj_scaling_factor", OBJECTIVE_SCALE, "If negative, reverses the sense of the objective."},
     {"warm_start_init_point", WARM_START, "no leaves the file's multipliers unused."},
     {"relax_integers", RELAXATION, "1 takes integer variables as continuous."},
     {"objno", OBJECTIVE, "The objective to use, from 1; 0 for none."},
@@ -56,17 +61,33 @@ static const char IGNORED[] =
     "corrector_* delta dependency_* derivative_test* diverging_iterates_tol dual_inf_tol eta_phi "
     "evaluate_orig_obj_at_resto_trial expect_infeasible_problem* fast_step_computation file_* "
     "filter_* findiff_perturbation first_hessian_perturbation fixed_* gamma_* grad_f_constant "
-    "gradient_approximation halt_on_ampl_error hessian_* honor_original_bounds hsllib "
+    "halt_on_ampl_error hessian_* honor_original_bounds hsllib "
     "inf_pr_output "
     "jac_* jacobian_* kappa_* least_square_init_* limited_memory_* line_search_method "
     "linear_scaling_on_demand linear_system_scaling ma27_* ma28_* ma57_* ma77_* ma86_* ma97_* "
     "max_filter_resets max_hessian_perturbation max_refinement_steps max_resto_iter max_soc "
     "max_soft_resto_iters mehrotra_algorithm min_hessian_perturbation min_refinement_steps mu_* "
-    "mumps_* neg_curv_test_* nlp_* nu_* num_linear_variables obj_max_inc output_file pardiso* "
+    "mumps_* neg_curv_test_* nlp_* nu_* num_linear_variables obj_max_inc pardiso* "
     "perturb_* point_perturbation_radius print_* quality_function_* recalc_y* replace_bounds "
     "required_infeasibility_reduction residual_* resto* s_max s_phi s_theta sb sigma_* skip_* "
     "slack_* soc_method soft_resto_* spral_* start_with_resto suppress_all_output tau_min theta_* "
-    "timing_statistics tiny_step_* warm_start_* watchdog_* wsmp_* ";
+    "timing_statistics tiny_step_* warm_start_* watchdog_* wsmp_* "
+    "chi_* delta_y_max epsilon_c eta_min eta_penalty fast_des_fact magic_steps min_alpha_primal "
+    "mult_diverg_* never_use_* pen_* penalty_init_* penalty_max penalty_update_* "
+    "piecewisepenalty_* "
+    "vartheta ";
+
+/* Those of them that pose another problem, unless their value lies between these. */
+static const struct {
+    const char *name;
+    double least, most;
+    const char *instead;
+} DEMANDING[] = {
+    {"bound_relax_factor", 0, 1e-6, "cal relaxes no bound"},
+    {"mu_target", 0, 1e-8, "cal solves the problem itself, and no barrier problem"},
+    {"nlp_lower_bound_inf", -HUGE_VAL, -1e15, "cal keeps such bounds"},
+    {"nlp_upper_bound_inf", 1e15, HUGE_VAL, "cal keeps such bounds"},
+};
 
 /* Ipopt's default for constr_viol_tol and compl_inf_tol, which a loose `tol` does not loosen. */
 static const double IPOPT_LARGEST_MISS = 1e-4;
@@ -74,6 +95,8 @@ enum { IPOPT_TABLE_LEVEL = 5 };
 
 void settings_set_defaults(Settings *s) {
     *s = (Settings){.reading = {.size = sizeof s->reading},
+                    .uses_gradient = 1,
+                    .uses_jacobian = 1,
                     .uses_hessian = 1,
                     .uses_scales = 1,
                     .uses_duals = 1};
@@ -93,6 +116,16 @@ static int ignore(Settings *s, const char *name) {
     if (!is_listed(s->ignored, name) && strlen(s->ignored) + sizeof(NameText) + 1 < MESSAGE_SIZE)
         message_append(s->ignored, "%s ", text_of_name(name).text);
     return CAL_OK;
+}
+
+static void note_unmet(Settings *s, const char *name, const char *value) {
+    double number;
+    for (size_t k = 0; k < sizeof DEMANDING / sizeof *DEMANDING; k++)
+        if (!strcmp(DEMANDING[k].name, name) && !strstr(s->unmet, name) &&
+            text_read_number(value, value + strlen(value), &number) &&
+            (number < DEMANDING[k].least || number > DEMANDING[k].most))
+            message_append(s->unmet, "%sThe answer may differ from Ipopt's with %s=%g: %s.",
+                           *s->unmet ? " " : "", name, number, DEMANDING[k].instead);
 }
 
 static int read_number(const char *name, const char *value, double *number, char *message) {
@@ -131,11 +164,19 @@ static int set_word(Settings *s, const Setting *setting, const char *value, char
         return is_listed("ma* mumps pardiso* spral wsmp custom ", value)
                    ? ignore(s, name)
                    : set_core(s, name, value, message);
-    if (!is_listed("none user-scaling gradient-based equilibration-based ", value))
+    if (!is_listed(setting->meaning == SCALING
+                       ? "none user-scaling gradient-based equilibration-based "
+                       : "exact finite-difference-values ",
+                   value))
         return message_refuse(message, "option '%s' cannot be '%s'", name,
                               text_of_name(value).text);
-    s->core.scaling = strcmp(value, "none") != 0;
-    s->uses_scales = !strcmp(value, "user-scaling");
+    if (setting->meaning == SCALING) {
+        s->core.scaling = strcmp(value, "none") != 0;
+        s->uses_scales = s->has_user_scaling = !strcmp(value, "user-scaling");
+    } else {
+        *(setting->meaning == GRADIENT ? &s->uses_gradient : &s->uses_jacobian) =
+            !strcmp(value, "exact");
+    }
     return CAL_OK;
 }
 
@@ -144,7 +185,8 @@ static double tightened(double tolerance, double largest) {
 }
 
 static int set_number(Settings *s, const Setting *setting, double number, char *message) {
-    if (number < 0 || (setting->meaning == OBJECTIVE && (number != floor(number) || number > 1e9)))
+    if ((number < 0 && setting->meaning != OBJECTIVE_SCALE) ||
+        (setting->meaning == OBJECTIVE && (number != floor(number) || number > 1e9)))
         return message_refuse(message, "option '%s' cannot be %g", setting->name, number);
     switch (setting->meaning) {
     case TOLERANCE:
@@ -187,29 +229,26 @@ static int set_number(Settings *s, const Setting *setting, double number, char *
         s->wants_solution = fmod(number, 2) == 1; /* AMPL's solvers take a sum of flags */
         break;
     default:
-        ignore(s, setting->name);
+        s->is_reversed = number < 0;
+        if (fabs(number) != 1) ignore(s, setting->name);
     }
     return CAL_OK;
 }
 
-/* Ipopt takes its words in any case of letters. */
-static NameText in_lower_case(const char *value) {
-    NameText word = text_of_name(value);
-    for (char *c = word.text; *c; c++) *c += *c >= 'A' && *c <= 'Z' ? 'a' - 'A' : 0;
-    return word;
-}
-
-int settings_set(Settings *s, const char *name, const char *given, char *message) {
-    NameText word = in_lower_case(given);
-    const char *value = word.text;
+/* Ipopt takes names and words in any case of letters. */
+int settings_set(Settings *s, const char *given_name, const char *given, char *message) {
+    NameText key = text_in_lower_case(given_name), word = text_in_lower_case(given);
+    const char *name = key.text, *value = word.text;
     double number;
     for (const Setting *at = SETTINGS; at < SETTINGS + sizeof SETTINGS / sizeof *at; at++) {
         if (strcmp(at->name, name)) continue;
-        if (at->meaning == HESSIAN || at->meaning == LINEAR_SOLVER || at->meaning == SCALING)
+        if (at->meaning == HESSIAN || at->meaning == LINEAR_SOLVER || at->meaning == SCALING ||
+            at->meaning == GRADIENT || at->meaning == JACOBIAN)
             return set_word(s, at, value, message);
         return read_number(name, value, &number, message) ? CAL_ERROR_ARGUMENT
                                                           : set_number(s, at, number, message);
     }
+    note_unmet(s, name, value);
     return is_listed(IGNORED, name) ? ignore(s, name) : set_core(s, name, value, message);
 }
 

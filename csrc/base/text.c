@@ -151,3 +151,9 @@ void text_append(Text *text, const char *format, ...) {
         room = length + 1;
     }
 }
+
+NameText text_in_lower_case(const char *name) {
+    NameText word = text_of_name(name);
+    for (char *c = word.text; *c; c++) *c += *c >= 'A' && *c <= 'Z' ? 'a' - 'A' : 0;
+    return word;
+}

@@ -21,6 +21,7 @@ typedef struct {
 NumberText text_of_number(double value);
 /* A user's text, fit for a message: no control character, no stray byte, and not too long. */
 NameText text_of_name(const char *name);
+NameText text_in_lower_case(const char *name);
 
 /* Text that grows. Start from zero, test `failed` at the end, and free `bytes.data`. */
 typedef struct {

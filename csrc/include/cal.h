@@ -188,7 +188,7 @@ typedef struct cal_nl_options {
     size_t size;
     int relax_integers; /* nonzero: take integer variables as continuous, and do not refuse them */
     int objective;      /* which to use, from 0; negative for none */
-    const char *libraries; /* of imported functions, a path to a line. NULL: AMPLFUNC lists them */
+    const char *libraries; /* of imported functions, a path to a line. NULL: the environment's */
 } cal_nl_options;
 
 /* What a model holds. The arrays are the model's. Variables and rows keep the file's order. */

@@ -1,5 +1,6 @@
 /* The dense kernels that the core borrows. Arguments mean what they do in BLAS and LAPACK
- * (column-major), but go by value, so that a shim can convert them to any integer width. */
+ * (column-major), but go by value, so that a shim can convert them to any integer width. The
+ * core passes only these letters: NT to gemm, LN to syrk, RLTN to trsm, and N to gemv. */
 #ifndef CAL_BLAS_H
 #define CAL_BLAS_H
 

@@ -106,7 +106,7 @@ void assemble_model(Reader *r) {
     Expr *outputs = reader_take(r, &r->pool, count, sizeof *outputs);
     if (r->scanner.error) return;
     if (model->objective >= 0) {
-        model->maximizes = r->rows[m + model->objective].maximizes;
+        model->maximizes = r->rows[m + model->objective].maximizes != r->sense.is_reversed;
         outputs[0] =
             expr_times(model->maximizes ? -1 : 1, whole_row(r, r->rows + m + model->objective));
     }

@@ -65,7 +65,7 @@ static void open_frame(Reader *r, int code, int count, int detail) {
 
 static void open_operator(Reader *r) {
     Scanner *s = &r->scanner;
-    int code = scan_integer(s, 0, INT_MAX, "an operator's code");
+    int code = scan_code(s);
     int count = code < CODE_COUNT ? OPERATORS[code].count : 0;
     if (!count && code >= FIRST_LOGICAL_CODE && code <= LAST_LOGICAL_CODE)
         scan_fail(s, "o%d is a counting or logical operator, which cal cannot solve with", code);
@@ -137,12 +137,10 @@ static void read_node(Reader *r) {
         open_operator(r);
     else if (letter == 'v')
         deliver(r, read_variable(r), 0);
-    else if (letter == 'n' || (letter == 'l' && !s->is_binary))
+    else if (letter == 'n')
         deliver(r, expr_constant(scan_real(s)), 0);
-    else if (letter == 'l')
-        deliver(r, expr_constant(scan_integer(s, INT_MIN, INT_MAX, "a number")), 0);
-    else if (letter == 's')
-        deliver(r, expr_constant(scan_short(s)), 0);
+    else if (letter == 'l' || letter == 's')
+        deliver(r, expr_constant(scan_whole(s, letter == 'l' ? 4 : 2)), 0);
     else if (letter == 'f')
         open_call(r);
     else if (letter == 'h')
@@ -157,7 +155,8 @@ static void fail_call(Reader *r, const Declaration *function, const char *cause)
     char name[sizeof(NameText)] = "";
     for (size_t k = 0; k < function->name.size && k + 1 < sizeof name; k++)
         name[k] = (char)function->name.data[k];
-    scan_fail(&r->scanner, "the imported function '%s' %s", text_of_name(name).text, cause);
+    scan_fail(&r->scanner, "the imported function '%s' %s%s", text_of_name(name).text, cause,
+              function->imported ? "" : imports_failure(r->model->imports));
 }
 
 /* The stack's free end serves to put the real arguments before the strings. */

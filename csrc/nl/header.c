@@ -1,6 +1,7 @@
 /* The ten lines of text that begin every .nl file. */
 #include <limits.h>
 #include <stdint.h>
+#include <string.h>
 
 #include "nl/passes.h"
 
@@ -36,12 +37,16 @@ static int promised(Scanner *s, double count, int bytes, const char *what) {
     return s->error ? 0 : (int)count;
 }
 
-/* Returns whether the file is binary. */
+/* Returns whether the file is binary. After a z, the codes of operators have 2 bytes and not 4.
+ * After an h they do too, and integers have 8, except constants and the lengths of strings. */
 static int read_first_line(Scanner *s, cal_model *model) {
     scan_blank_lines(s);
     if (s->at == s->end) scan_fail(s, "the file is empty");
     int letter = scan_letter(s);
-    if (letter != 'g' && letter != 'b')
+    letter += letter >= 'A' && letter <= 'Z' ? 'a' - 'A' : 0;
+    s->integer_size = letter == 'h' ? 8 : 4;
+    s->code_size = letter == 'b' ? 4 : 2;
+    if (!letter || !strchr("gbzh", letter))
         scan_fail(s, "this is not an .nl file, which begins with 'g' or 'b'");
     if (scan_has_more(s))
         model->option_count = scan_integer(s, 0, MAX_AMPL_OPTIONS, "the number of options");
@@ -50,7 +55,7 @@ static int read_first_line(Scanner *s, cal_model *model) {
     if (model->options[1] == OPTION_WITH_TOLERANCE) model->bound_tolerance = scan_real(s);
     while (scan_has_more(s)) scan_name(s);
     scan_line_end(s);
-    return letter == 'b';
+    return letter != 'g';
 }
 
 static void read_sizes(Scanner *s, cal_model *model, int wanted_objective) {

@@ -1,11 +1,15 @@
 #include "nl/imports.h"
 
+#include <stdlib.h>
+
 #include "base/message.h"
 #include "base/platform.h"
 #include "base/text.h"
 #include "base/vector.h"
 #include "cal.h"
 #include "nl/ampl_interface.h"
+
+static const char SPACES[] = " \t\r\n", FILE_OF_FOLDER[] = "/amplfunc.dll";
 
 struct Imported {
     const Imported *next;
@@ -28,6 +32,7 @@ struct Imports {
     const Imported *functions;
     const Cleanup *cleanups; /* the latest first */
     Buffer strings;          /* of const char * */
+    char failure[MESSAGE_SIZE];
 };
 
 typedef struct {
@@ -61,34 +66,61 @@ static void add_cleanup(AmplHost *host, AmplCleanup run, void *data) {
     imports->cleanups = added;
 }
 
-static int load(Imports *imports, const char *path, char *message) {
-    const char *cause = "it has no funcadd_ASL";
-    void *library = platform_load_library(path, &cause);
+/* Returns whether it could. */
+static int load_as(Imports *imports, const char *before, const char *path, const char *after,
+                   const char **cause) {
+    char *whole = pool_take(&imports->pool, strlen(before) + strlen(path) + strlen(after) + 1, 1);
+    void *library =
+        whole ? platform_load_library(strcat(strcat(strcat(whole, before), path), after), cause)
+              : NULL;
     void (*entry)(void) = library ? platform_find_function(library, "funcadd_ASL") : NULL;
     if (library) add_cleanup(&imports->host, platform_close_library, library);
-    if (!entry)
-        return message_refuse(message, "the library %s in AMPLFUNC cannot be used: %s",
-                              text_of_name(path).text, text_of_name(cause).text);
-    ((void (*)(AmplHost *))entry)(&imports->host);
-    return CAL_OK;
+    if (entry) ((void (*)(AmplHost *))entry)(&imports->host);
+    return entry != NULL;
 }
 
-int imports_create(Imports **handle, const char *libraries, char *message) {
+/* A path may be that of a folder. The system does not look for a bare name in the working one. */
+static void load(Imports *imports, const char *path) {
+    const char *cause = "it has no funcadd_ASL", *unused;
+    if (load_as(imports, "", path, FILE_OF_FOLDER, &unused) ||
+        (!strpbrk(path, "/\\") && load_as(imports, "./", path, "", &unused)) ||
+        load_as(imports, "", path, "", &cause) || *imports->failure)
+        return;
+    message_set(imports->failure, "; the library %s cannot be used: %s", text_of_name(path).text,
+                text_of_name(cause).text);
+}
+
+const char *imports_join(Pool *pool, const char *first, const char *second) {
+    first = first ? first : "";
+    second = second ? second : "";
+    char *both = pool_take(pool, strlen(first) + strlen(second) + 2, 1);
+    return both ? strcat(strcat(strcat(both, first), "\n"), second) : NULL;
+}
+
+int imports_create(Imports **handle, const char *libraries) {
     Imports *imports = *handle = memory_new(1, sizeof *imports);
-    int error = CAL_OK;
+    const char *unused;
     if (!imports) return CAL_ERROR_MEMORY;
     imports->host = ampl_standard_host();
     imports->host.add_function = add_function;
     imports->host.at_exit = imports->host.at_reset = add_cleanup;
-    while (libraries && *(libraries += strspn(libraries, " \t\r\n")) && !error) {
+    if (!libraries)
+        libraries = imports_join(&imports->pool, getenv("ampl_funclibs"), getenv("AMPLFUNC"));
+    if (libraries && *libraries && !libraries[strspn(libraries, SPACES)])
+        load_as(imports, "", ".", FILE_OF_FOLDER, &unused);
+    while (libraries && *(libraries += strspn(libraries, SPACES))) {
         const char *ends = *libraries == '"' ? "\"" : *libraries == '\'' ? "'" : "\r\n";
         libraries += *libraries == *ends;
         size_t length = strcspn(libraries, ends);
         const char *path = copy_text(imports, libraries, length);
-        if (path) error = load(imports, path, message);
+        if (path) load(imports, path);
         libraries += length + (libraries[length] != '\0');
     }
-    return imports->pool.failed ? CAL_ERROR_MEMORY : error;
+    return imports->pool.failed ? CAL_ERROR_MEMORY : CAL_OK;
+}
+
+const char *imports_failure(const Imports *imports) {
+    return imports->failure;
 }
 
 void imports_free(Imports *imports) {

@@ -9,9 +9,14 @@
 typedef struct Imports Imports;
 typedef struct Imported Imported;
 
-/* Loads the libraries, whose paths are each on a line or in quotes. Returns CAL_OK, or an error
- * with its cause in `message`. *imports must be freed in any case, and must outlive its callees. */
-int imports_create(Imports **imports, const char *libraries, char *message);
+/* Two lists of libraries as one. Either may be NULL. */
+const char *imports_join(Pool *pool, const char *first, const char *second);
+/* Loads the libraries, whose paths are each on a line or in quotes. NULL stands for those of the
+ * environment, and a list of blank lines for ./amplfunc.dll. Returns CAL_OK or CAL_ERROR_MEMORY.
+ * *imports must be freed in any case, and must outlive its callees. */
+int imports_create(Imports **imports, const char *libraries);
+/* A clause on the first library that could not be used, or an empty string. */
+const char *imports_failure(const Imports *imports);
 void imports_free(Imports *imports);
 
 /* NULL if no library has a function of that name with a real value. */

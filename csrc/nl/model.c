@@ -1,5 +1,6 @@
 #include "nl/model.h"
 
+#include "base/text.h"
 #include "base/vector.h"
 #include "expr/compile.h"
 
@@ -76,7 +77,9 @@ void model_duals(const cal_model *model, const cal_result *result, double *duals
 
 static size_t without(const char *path, size_t length, const char *suffix) {
     size_t size = strlen(suffix);
-    return length >= size && !memcmp(path + length - size, suffix, size) ? length - size : length;
+    return length >= size && !strncmp(text_in_lower_case(path + length - size).text, suffix, size)
+               ? length - size
+               : length;
 }
 
 size_t model_stub_length(const char *path) {

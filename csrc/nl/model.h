@@ -23,6 +23,12 @@ typedef struct {
 
 enum { MAX_AMPL_OPTIONS = 9 };
 
+/* What reverses the sense that a file gives its objective: a request, and a negative scaling_factor
+ * if that counts. */
+typedef struct {
+    int is_reversed, follows_scale;
+} Sense;
+
 struct cal_model {
     Pool pool;
     int is_valid;

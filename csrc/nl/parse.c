@@ -23,11 +23,12 @@ static void take_arrays(Reader *r) {
     r->graph = expr_graph_create(model->file_n);
 }
 
-static int read_model(cal_model *model, Bytes bytes, const cal_nl_options *options) {
+static int read_model(cal_model *model, Bytes bytes, const cal_nl_options *options, Sense sense) {
     const char *start = (const char *)bytes.data;
     Reader r = {.scanner = {start, start, start + bytes.size, start, .message = model->message},
                 .model = model,
-                .options = options};
+                .options = options,
+                .sense = sense};
     read_header(&r);
     take_arrays(&r);
     if (!r.scanner.error) read_segments(&r);
@@ -40,13 +41,14 @@ static int read_model(cal_model *model, Bytes bytes, const cal_nl_options *optio
     return r.scanner.error;
 }
 
-int model_parse(cal_model **handle, const ModelFiles *files, const cal_nl_options *options) {
+int model_parse(cal_model **handle, const ModelFiles *files, const cal_nl_options *options,
+                Sense sense) {
     cal_model *model = *handle = memory_new(1, sizeof *model);
     Buffer storage = {NULL, 0, 0};
     Bytes bytes = files->nl;
     if (!model) return CAL_ERROR_MEMORY;
     int error = source_decode(&bytes, &storage, model->message);
-    if (!error) error = read_model(model, bytes, options);
+    if (!error) error = read_model(model, bytes, options, sense);
     memory_free(storage.data);
     int n = model->file_n, m = model->m;
     if (!error)

@@ -10,6 +10,9 @@ typedef struct {
 } ModelFiles;
 
 /* cal_read_nl, from memory. */
-int model_parse(cal_model **model, const ModelFiles *files, const cal_nl_options *options);
+int model_parse(cal_model **model, const ModelFiles *files, const cal_nl_options *options,
+                Sense sense);
+/* cal_read_nl, with a sense. */
+int model_read(cal_model **model, const char *path, const cal_nl_options *options, Sense sense);
 
 #endif

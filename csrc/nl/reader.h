@@ -34,6 +34,7 @@ typedef struct {
     Pool pool;
     cal_model *model;
     const cal_nl_options *options;
+    Sense sense;
     Counts counts;
     ExprGraph graph;
 

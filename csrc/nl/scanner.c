@@ -82,14 +82,18 @@ int scan_letter(Scanner *s) {
     return 0;
 }
 
-/* Stops at the first character that is no digit. */
-static int64_t read_integer(Scanner *s, const char *what) {
-    int32_t binary = 0;
+/* Stops at the first character that is no digit. In a binary file it has `size` bytes. */
+static int64_t read_integer(Scanner *s, int size, const char *what) {
+    union {
+        int16_t two;
+        int32_t four;
+        int64_t eight;
+    } binary = {.eight = 0};
     int64_t value = 0;
     begin_item(s);
     if (s->is_binary) {
-        take_bytes(s, &binary, sizeof binary, what);
-        return binary;
+        take_bytes(s, &binary, size, what);
+        return size == 2 ? binary.two : size == 4 ? binary.four : binary.eight;
     }
     int is_negative = s->at < s->end && *s->at == '-';
     const char *first = s->at += is_negative;
@@ -99,13 +103,21 @@ static int64_t read_integer(Scanner *s, const char *what) {
     return is_negative ? -value : value;
 }
 
-int scan_integer(Scanner *s, int least, int most, const char *what) {
-    int64_t value = read_integer(s, what);
+static int read_within(Scanner *s, int size, int least, int most, const char *what) {
+    int64_t value = read_integer(s, size, what);
     if (!s->is_binary && !ends_word(s, s->at)) fail_to_find(s, what);
     if (most < least) scan_fail(s, "the header leaves no place for %s %.0f", what, (double)value);
     if (value < least || value > most)
         scan_fail(s, "%s must lie between %d and %d, not %.0f", what, least, most, (double)value);
     return s->error ? 0 : (int)value;
+}
+
+int scan_integer(Scanner *s, int least, int most, const char *what) {
+    return read_within(s, s->integer_size, least, most, what);
+}
+
+int scan_code(Scanner *s) {
+    return read_within(s, s->code_size, 0, INT_MAX, "an operator's code");
 }
 
 int scan_count(Scanner *s, int least, const char *what) {
@@ -131,15 +143,12 @@ double scan_real(Scanner *s) {
     return s->error ? 0 : value;
 }
 
-double scan_short(Scanner *s) {
-    int16_t value = 0;
-    if (!s->is_binary) return scan_real(s);
-    take_bytes(s, &value, sizeof value, "a number");
-    return value;
+double scan_whole(Scanner *s, int size) {
+    return s->is_binary ? (double)read_integer(s, size, "a number") : scan_real(s);
 }
 
 Bytes scan_string(Scanner *s) {
-    int64_t length = read_integer(s, "the length of a string");
+    int64_t length = read_integer(s, sizeof(int32_t), "the length of a string");
     if (!s->is_binary && scan_letter(s) != ':') scan_fail(s, "a string lacks its ':'");
     if (length < 0 || length > s->end - s->at) scan_fail(s, "a string runs past the file's end");
     Bytes string = {(const unsigned char *)s->at, s->error ? 0 : (size_t)length};

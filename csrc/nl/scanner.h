@@ -10,6 +10,7 @@ typedef struct {
     const char *start, *at, *end;
     const char *item; /* the last one begun, which an error refers to */
     int is_binary, swaps_bytes;
+    int integer_size, code_size; /* in a binary file; the second is that of an operator's code */
     int error;
     char *message; /* of MESSAGE_SIZE bytes */
 } Scanner;
@@ -22,12 +23,14 @@ void scan_out_of_memory(Scanner *scanner);
 int scan_letter(Scanner *scanner);
 /* A whole number from `least` to `most`. `what` names it in an error. */
 int scan_integer(Scanner *scanner, int least, int most, const char *what);
+/* An operator's code. */
+int scan_code(Scanner *scanner);
 /* The number of items that follow, which the rest of the file must be able to hold. */
 int scan_count(Scanner *scanner, int least, const char *what);
 /* Never NaN. */
 double scan_real(Scanner *scanner);
-/* A constant that binary files hold in two bytes. */
-double scan_short(Scanner *scanner);
+/* A constant that binary files hold as an integer of so many bytes. */
+double scan_whole(Scanner *scanner, int size);
 /* These two point into the file. In text, a name is a word, and a string comes after its length. */
 Bytes scan_name(Scanner *scanner);
 Bytes scan_string(Scanner *scanner);

@@ -92,7 +92,6 @@ static void read_defined(Reader *r) {
 
 static void read_function(Reader *r) {
     Scanner *s = &r->scanner;
-    char cause[MESSAGE_SIZE];
     int index = scan_integer(s, 0, r->counts.functions - 1, "a function's number");
     if (!s->error && r->functions[index].name.data) scan_fail(s, "segment F%d comes twice", index);
     scan_integer(s, 0, 1, "a function's type");
@@ -100,10 +99,9 @@ static void read_function(Reader *r) {
     Bytes name = scan_name(s);
     scan_line_end(s);
     if (s->error) return;
-    const char *libraries = r->options->libraries ? r->options->libraries : getenv("AMPLFUNC");
-    int error = r->model->imports ? CAL_OK : imports_create(&r->model->imports, libraries, cause);
-    if (error == CAL_ERROR_MEMORY) scan_out_of_memory(s);
-    if (error == CAL_ERROR_ARGUMENT) scan_fail(s, "%s", cause);
+    int error =
+        r->model->imports ? CAL_OK : imports_create(&r->model->imports, r->options->libraries);
+    if (error) scan_out_of_memory(s);
     if (!error) r->functions[index] = (Declaration){name, imports_find(r->model->imports, name)};
 }
 

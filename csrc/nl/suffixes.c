@@ -15,6 +15,8 @@ static void keep_scale(Reader *r, int target, int index, double factor) {
     double **scales = target == OF_VARIABLES ? &model->variable_scales : &model->output_scales;
     if (target == OF_PROBLEM || (target == OF_OBJECTIVES && index != model->objective)) return;
     if (!isnormal(factor) || !isnormal(1 / factor)) return;
+    if (target == OF_OBJECTIVES && factor < 0 && r->sense.follows_scale)
+        r->sense = (Sense){!r->sense.is_reversed, 0};
     if (!*scales)
         *scales =
             reader_take(r, &model->pool, (size_t)model->file_n + model->m + 1, sizeof(double));

@@ -1,4 +1,4 @@
-"""The command `calopt`, which is also `python -m cal`."""
+"""`python -m cal`: the command `calopt`, inside Python."""
 
 import os
 import signal
@@ -12,19 +12,22 @@ def _write(text: str, is_error: bool) -> None:
     try:
         stream.buffer.write(text.encode())
         stream.buffer.flush()
-    except BrokenPipeError:  # a reader that leaves must not cost the .sol file
+    except OSError:  # or else Python would try again as it exits
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        raise
 
 
 def _interrupt(number: int, frame: object) -> None:
     """The solve ends with its best point. A second Ctrl-C ends the program at once."""
-    signal.signal(number, signal.SIG_DFL)
+    signal.signal(number, signal.SIG_DFL if number == signal.SIGINT else signal.SIG_IGN)
     raise KeyboardInterrupt
 
 
 def main() -> int:
-    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-        signal.signal(signal.SIGINT, _interrupt)
+    for name in "SIGINT", "SIGTERM", "SIGHUP":
+        number = getattr(signal, name, None)
+        if number and signal.getsignal(number) in (signal.default_int_handler, signal.SIG_DFL):
+            signal.signal(number, _interrupt)
     status, error = run(sys.argv[1:], os.environ, _write)
     if error is not None and not isinstance(error, KeyboardInterrupt):
         raise error

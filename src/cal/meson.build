@@ -23,7 +23,6 @@ py.install_sources(
   '__main__.py',
   '_core.py',
   '_include.py',
-  '_startup.py',
   '_types.py',
   '_warnings.py',
   'casadi.py',

@@ -5,13 +5,21 @@
 
 enum { REAL_VARIABLE_SUFFIX = 4, OPTION_WITH_TOLERANCE = 3 };
 
-/* The names of cal.Status, and AMPL's codes. Readers disagree on those from 100 to 199. */
+/* The names of cal.Status, AMPL's codes, and the words that Ipopt's clients look for. Readers
+ * disagree on the codes from 100 to 199. */
 static const struct {
     const char *name;
     int code;
-} ENDINGS[] = {{"SOLVED", 0},       {"INFEASIBLE", 200},      {"UNBOUNDED", 300},
-               {"STALLED", 500},    {"ITERATION_LIMIT", 400}, {"EVALUATION_LIMIT", 401},
-               {"TIME_LIMIT", 402}, {"STOPPED", 403},         {"EVALUATION_ERROR", 501}};
+    const char *words;
+} ENDINGS[] = {{"SOLVED", 0, "Optimal Solution Found"},
+               {"INFEASIBLE", 200, "Problem may be infeasible"},
+               {"UNBOUNDED", 300, "The problem might be unbounded"},
+               {"STALLED", 500, "Search Direction becomes Too Small"},
+               {"ITERATION_LIMIT", 400, "Maximum Number of Iterations Exceeded"},
+               {"EVALUATION_LIMIT", 401, "Maximum Number of Iterations Exceeded"},
+               {"TIME_LIMIT", 402, "Maximum CPU Time Exceeded"},
+               {"STOPPED", 403, "Stopped on request"},
+               {"EVALUATION_ERROR", 501, "Invalid number in NLP function or derivative detected"}};
 
 void answer_summary(const Answer *a, Text *text) {
     const cal_result *r = &a->result;
@@ -23,6 +31,18 @@ void answer_summary(const Answer *a, Text *text) {
     text_append(text, "Number of Iterations: %ld\n", r->inner_iterations);
     text_append(text, "Evaluations:          %ld\n", r->evaluations);
     text_append(text, "Seconds:              %.3f\n", r->seconds);
+}
+
+void answer_log_ending(const Answer *a, Text *text) {
+    const cal_result *r = &a->result;
+    text_append(text, "%s\n\n", r->message);
+    text_append(text, "iter    objective    inf_pr   inf_du lg(mu)  ||d||  lg(rg)\n");
+    text_append(text, "%4ld %14.7e %8.2e %8.2e     -       -      -\n\n", r->inner_iterations,
+                a->objective, r->violation, r->optimality);
+    text_append(text, "Number of Iterations....: %ld\n\n", r->inner_iterations);
+    text_append(text, "Total CPU secs in IPOPT (w/o function evaluations)   = %10.3f\n\n",
+                r->seconds);
+    text_append(text, "EXIT: %s.\n", ENDINGS[r->status].words);
 }
 
 static void json_string(Text *text, const char *string) {
@@ -91,7 +111,6 @@ static void solution_suffix(const Answer *a, Text *text, const char *name, const
                             double sign) {
     int n = a->model->file_n, count = 0;
     for (int j = 0; j < n; j++) count += isfinite(bounds[j]) != 0;
-    if (!count) return;
     text_append(text, "suffix %d %d %d 0 0\n%s\n", REAL_VARIABLE_SUFFIX, count,
                 (int)strlen(name) + 1, name);
     for (int j = 0; j < n; j++)
@@ -110,15 +129,17 @@ static void solution_header(const cal_model *model, Text *text) {
     solution_numbers(text, has_tolerance, &model->bound_tolerance);
 }
 
+/* Pyomo's appsi counts the lines: two of message, and then both suffixes in this order. */
 void answer_solution(const Answer *a, Text *text) {
     const cal_model *model = a->model;
     double sign = model->maximizes ? -1 : 1;
-    text_append(text, "calopt %s: %s\n\n", a->version, a->result.message);
+    text_append(text, "calopt %s: %s\n%s.\n\n", a->version, a->result.message,
+                ENDINGS[a->result.status].words);
     solution_header(model, text);
     solution_numbers(text, model->m, a->duals);
     solution_numbers(text, model->file_n, a->x);
     text_append(text, "objno %d %d\n", model->objective < 0 ? 0 : model->objective,
                 ENDINGS[a->result.status].code + a->result.reduced_accuracy);
-    solution_suffix(a, text, "ipopt_zL_out", model->lower, sign);
     solution_suffix(a, text, "ipopt_zU_out", model->upper, -sign);
+    solution_suffix(a, text, "ipopt_zL_out", model->lower, sign);
 }

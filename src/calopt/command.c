@@ -7,7 +7,12 @@
 #include "api/model_solver.h"
 #include "api/solver.h"
 #include "base/text.h"
+#include "files.h"
+#include "nl/parse.h"
 #include "request.h"
+
+/* That whose interface the command follows. Pyomo asks a program named ipopt for it. */
+#define IPOPT_RELEASE "3.14.19"
 
 static const char HELP[] =
     "usage: calopt MODEL.nl [option=value ...] [-AMPL] [-s] [--json]\n"
@@ -31,6 +36,8 @@ typedef struct {
     cal_solver *solver;
     char *solution_path;
     Answer answer;
+    Text log;        /* for output_file */
+    int write_error; /* the first in the standard output */
     char message[MESSAGE_SIZE];
 } Command;
 
@@ -41,7 +48,10 @@ static int out_of_memory(Command *c) {
 
 /* Writes the text, and frees it. */
 static int print(Command *c, Text text, int is_error) {
-    if (!text.failed && text.bytes.used) c->host->write(text.bytes.data, is_error, c->host->user);
+    int error = text.failed || !text.bytes.used
+                    ? 0
+                    : c->host->write(text.bytes.data, is_error, c->host->user);
+    if (!is_error && !c->write_error && error != EPIPE) c->write_error = error;
     memory_free(text.bytes.data);
     return text.failed ? out_of_memory(c) : CAL_OK;
 }
@@ -62,6 +72,7 @@ static void list_options(Text *text) {
         text_append(text, "%-24s %s\n", name, meaning);
     text_append(text, "%-24s %s\n", "option_file_name",
                 "A file with a name and a value on each line.");
+    text_append(text, "%-24s %s\n", "output_file", "A file for the iterations and the ending.");
     text_append(text, "\nhessian_approximation also takes exact and limited-memory. Ipopt's other "
                       "options are accepted, and ignored.\n");
 }
@@ -69,7 +80,11 @@ static void list_options(Text *text) {
 static int inform(Command *c) {
     Text text = {.failed = 0};
     if (c->request.action == ACTION_HELP) text_append(&text, "%s", HELP);
-    if (c->request.action == ACTION_VERSION) text_append(&text, "calopt %s\n", c->host->version);
+    if (c->request.action == ACTION_VERSION)
+        text_append(&text,
+                    c->request.is_ipopt ? "ipopt " IPOPT_RELEASE " (calopt %s in its place)\n"
+                                        : "calopt %s\n",
+                    c->host->version);
     if (c->request.action == ACTION_LIST_OPTIONS) list_options(&text);
     return print(c, text, 0);
 }
@@ -87,9 +102,13 @@ static int read_model(Command *c) {
     const char *path = file ? completed : given;
     if (file) fclose(file);
     c->solution_path = with_suffix(c, path, model_stub_length(path), ".sol");
+    Settings *settings = &c->request.settings;
+    const char *first = c->host->variable("ampl_funclibs", c->host->user),
+               *second = c->host->variable("AMPLFUNC", c->host->user);
+    settings->reading.libraries = imports_join(&c->pool, first, second);
     if (c->pool.failed) return out_of_memory(c);
-    c->request.settings.reading.libraries = c->host->libraries ? c->host->libraries : "";
-    int error = cal_read_nl(&c->model, path, &c->request.settings.reading);
+    int error = model_read(&c->model, path, &settings->reading,
+                           (Sense){settings->is_reversed, settings->has_user_scaling});
     if (error)
         message_set(c->message, "%s: %s", text_of_name(path).text, cal_model_message(c->model));
     return error;
@@ -97,6 +116,10 @@ static int read_model(Command *c) {
 
 static int shows_table(const Command *c) {
     return !c->request.settings.is_quiet && !c->request.wants_json;
+}
+
+static int keeps_log(const Command *c) {
+    return c->request.log_path.bytes.used != 0;
 }
 
 /* Warnings go to the standard error when the output is JSON. */
@@ -111,6 +134,7 @@ static int introduce(Command *c) {
     if (*ignored)
         text_append(&text, "These options of Ipopt are ignored: %.*s.\n", (int)strlen(ignored) - 1,
                     ignored);
+    if (*c->request.settings.unmet) text_append(&text, "%s\n", c->request.settings.unmet);
     if (*model->message) text_append(&text, "%s\n", model->message);
     return print(c, text, c->request.wants_json);
 }
@@ -124,7 +148,9 @@ static const char *line_mark(const Command *c) {
 static int on_log(const char *line, void *user) {
     Command *c = user;
     Text text = {.failed = 0};
-    if (line != c->solver->message) text_append(&text, "%s%s\n", line_mark(c), line);
+    if (line == c->solver->message) return CAL_OK;
+    if (shows_table(c)) text_append(&text, "%s%s\n", line_mark(c), line);
+    if (keeps_log(c)) text_append(&c->log, "%s\n", line);
     return print(c, text, 0) ? CAL_ABORT : CAL_OK;
 }
 
@@ -155,11 +181,14 @@ static int answer_crossed_limits(Command *c) {
 static int solve(Command *c, double *x) {
     const cal_model *model = c->model;
     const Settings *settings = &c->request.settings;
-    cal_hooks hooks = {sizeof hooks, c, shows_table(c) ? on_log : NULL, .poll = on_poll};
+    cal_hooks hooks = {sizeof hooks, c, shows_table(c) || keeps_log(c) ? on_log : NULL,
+                       .poll = on_poll};
     cal_warm_start warm = {sizeof warm, .y = model->y0, .z = model->z0};
     int error = model_solver_create(
         &c->solver, c->host->blas, model,
-        (settings->uses_hessian ? 0 : WITHOUT_HESSIAN) |
+        (settings->uses_gradient ? 0 : WITHOUT_GRADIENT | WITHOUT_HESSIAN) |
+            (settings->uses_jacobian ? 0 : WITHOUT_JACOBIAN | WITHOUT_HESSIAN) |
+            (settings->uses_hessian ? 0 : WITHOUT_HESSIAN) |
             (settings->uses_scales && settings->core.x_scale == 0 ? 0 : WITHOUT_SCALES));
     if (error == CAL_ERROR_ARGUMENT && link_check_limits(model, c->message))
         return answer_crossed_limits(c);
@@ -194,14 +223,14 @@ static int find_answer(Command *c) {
 static int write_solution(Command *c) {
     Text text = {.failed = 0};
     answer_solution(&c->answer, &text);
-    FILE *file = text.failed ? NULL : platform_open(c->solution_path, "wb");
-    int is_written = file && fwrite(text.bytes.data, 1, text.bytes.used, file) == text.bytes.used;
-    if (file && fclose(file)) is_written = 0;
-    if (!is_written)
-        message_set(c->message, "cannot write %s: %s", text_of_name(c->solution_path).text,
-                    text.failed ? "not enough memory" : strerror(errno));
+    int error = file_write(c->solution_path, &text, c->message);
     memory_free(text.bytes.data);
-    return is_written ? CAL_OK : CAL_ERROR_ARGUMENT;
+    return error;
+}
+
+static int write_log(Command *c) {
+    answer_log_ending(&c->answer, &c->log);
+    return file_write(c->request.log_path.bytes.data, &c->log, c->message);
 }
 
 /* The answer is printed even if it cannot be saved. */
@@ -210,6 +239,7 @@ static int report(Command *c) {
     Text text = {.failed = 0};
     int error =
         request->follows_ampl || request->settings.wants_solution ? write_solution(c) : CAL_OK;
+    if (!error && keeps_log(c)) error = write_log(c);
     (request->wants_json ? answer_json : answer_summary)(&c->answer, &text);
     return print(c, text, 0) ? CAL_ERROR_MEMORY : error;
 }
@@ -242,7 +272,7 @@ static void print_diagnosis(Command *c) {
 }
 
 static int run(Command *c, int count, const char *const *arguments) {
-    int error = request_read(&c->request, c->host->options, count, arguments, c->message);
+    int error = request_read(&c->request, c->host, count, arguments, c->message);
     if (error) message_append(c->message, "\nTry calopt --help, or calopt -= for the options.");
     if (error || c->request.action != ACTION_SOLVE) return error ? error : inform(c);
     error = read_model(c);
@@ -257,8 +287,14 @@ int command_run(const CommandHost *host, int count, const char *const *arguments
     Command c = {.host = host};
     char line[MESSAGE_SIZE + 16];
     int error = run(&c, count, arguments);
+    if (!error && c.write_error) {
+        message_set(c.message, "cannot write the output: %s", strerror(c.write_error));
+        error = c.request.follows_ampl ? CAL_OK : CAL_ERROR_ARGUMENT;
+    }
     snprintf(line, sizeof line, "calopt: %s\n", c.message);
-    if (error) host->write(line, 1, host->user);
+    if (error || c.write_error) host->write(line, 1, host->user);
+    memory_free(c.log.bytes.data);
+    request_free(&c.request);
     cal_free(c.solver);
     cal_free_model(c.model);
     pool_free(&c.pool);

@@ -46,7 +46,8 @@ int exercise_model(const unsigned char *data, size_t size) {
     size_t tail = size < 12 ? size : 12;
     Bytes names = {data + size - tail, tail};
     cal_nl_options options = {sizeof options, .relax_integers = (int)(size % 2)};
-    int code = model_parse(&model, &(ModelFiles){{data, size}, names, names}, &options);
+    int code =
+        model_parse(&model, &(ModelFiles){{data, size}, names, names}, &options, (Sense){0, 0});
     if (code && !*cal_model_message(model)) abort();
     if (!code) code = evaluate(model);
     cal_free_model(model);

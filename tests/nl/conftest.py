@@ -2,9 +2,11 @@
 operator, ("v", j) for a variable, and ("f", k, arguments...) for a call."""
 
 import os
+import shutil
 import struct
 import subprocess
 import sys
+import sysconfig
 from pathlib import Path
 
 import numpy as np
@@ -49,18 +51,18 @@ def limit_line(limit):
     return ("2", low) if np.isinf(high) else ("4", low) if low == high else ("0", low, high)
 
 
-def encode(line, order):
+def encode(line, order, integer="i", code="i"):
     letter, *fields = line
     if order is None:
         if letter == "h":
             return f"h{len(fields[0])}:{fields[0]}\n".encode()
         return (letter + " " * letter.isdigit() + " ".join(map(str, fields)) + "\n").encode()
-    packed = letter.encode()
+    packed, kind = letter.encode(), code if letter == "o" else integer
     for field in fields:
         if isinstance(field, str):
             packed += struct.pack(order + "i", len(field)) + field.encode()
         else:
-            packed += struct.pack(order + ("d" if isinstance(field, float) else "i"), field)
+            packed += struct.pack(order + ("d" if isinstance(field, float) else kind), field)
     return packed
 
 
@@ -109,9 +111,11 @@ class Model:
         if self.objective is not None:
             yield [("G", 0, n), *zeros]
 
-    def encoded(self, order=None, segments=None):
+    def encoded(self, order=None, segments=None, letter=None):
         lines = (line for segment in segments or self.segments() for line in segment)
-        return self.header(order) + b"".join(encode(line, order) for line in lines)
+        kinds = {"z": "ih", "h": "qh"}.get((letter or "").lower(), "ii")
+        header = letter.encode() + self.header(order)[1:] if letter else self.header(order)
+        return header + b"".join(encode(line, order, *kinds) for line in lines)
 
 
 @pytest.fixture
@@ -156,11 +160,19 @@ def library(asl):
     return str(built)
 
 
+@pytest.fixture(scope="session")
+def program():
+    """The path of the command, which an editable install lacks."""
+    folders = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", "")])
+    return shutil.which("calopt", path=folders) or pytest.skip("calopt is not installed")
+
+
 @pytest.fixture
-def calopt():
-    def run(*arguments, python=(), **environment):
-        command = [sys.executable, *python, "-m", "cal", *map(str, arguments)]
-        env = os.environ | environment
-        return subprocess.run(command, capture_output=True, encoding="utf-8", timeout=60, env=env)
+def calopt(program):
+    def run(*arguments, command=(program,), start=None, **environment):
+        """`start` has more arguments of subprocess.run."""
+        streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, **(start or {})}
+        words, env = [*command, *map(str, arguments)], os.environ | environment
+        return subprocess.run(words, encoding="utf-8", timeout=60, env=env, **streams)
 
     return run

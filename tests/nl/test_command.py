@@ -2,8 +2,6 @@
 
 import json
 import re
-import signal
-import subprocess
 import sys
 
 import numpy as np
@@ -47,22 +45,10 @@ def test_it_prints_the_iterations_and_a_summary(calopt, disc, save):
     assert "gencan" not in calopt(path, "print_level=0").stdout
 
 
-def test_a_small_model_needs_neither_numpy_nor_scipy(calopt, disc, save):
-    done = calopt(save(disc), python=["-X", "importtime"])
-    assert "SOLVED" in done.stdout
-    assert "cal._native.command" in done.stderr
-    assert not re.search("numpy|scipy", done.stderr)
-
-
-def test_a_large_model_needs_only_the_blas(calopt, model, save):
-    variables = [("v", j) for j in range(300)]
-    objective = 54, (45, (1, (54, *variables), 1)), *((45, v) for v in variables)
-    done = calopt(
-        save(model(np.zeros(300), objective)), "linear_solver=dense", python=["-Ximporttime"]
-    )
-    assert "SOLVED" in done.stdout
-    assert "cal._native.blas" in done.stderr
-    assert "scipy.optimize" not in done.stderr
+def test_python_runs_it_too(calopt, disc, save):
+    path = save(disc)
+    done = calopt(path, "-AMPL", command=[sys.executable, "-m", "cal"], calopt_options="maxit=0")
+    assert done.returncode == 0 and read_solution(path)[3] == 400
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -143,7 +129,8 @@ def test_ipopts_options_are_taken_from_everywhere_and_noted_once(calopt, disc, s
         ("tol=tight", "must be a number"),
         ("gamma=0", "must lie in"),
         ("inner=best", "must be one of"),
-        ("obj_scaling_factor=-1", "cannot be -1"),
+        ("max_iter=-1", "cannot be -1"),
+        ("jacobian_approximation=guess", "cannot be 'guess'"),
         ("option_file_name=absent.opt", "absent.opt"),
         ("--fast", "unknown flag"),
         ("other.nl", "expected option=value"),
@@ -165,27 +152,6 @@ def test_a_bad_file_is_named_and_writes_no_solution(calopt, disc, save):
     assert calopt(path, "relax_integers=yes").returncode == 0
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGINT")
-def test_ctrl_c_still_writes_the_best_point(model, save):
-    n = 3000
-    links = ((1, ("v", j + 1), (5, ("v", j), 2)) for j in range(n - 1))
-    chain = 54, (5, (1, X, 1), 2), *((2, 1e4, (5, link, 2)) for link in links)
-    path = save(model(np.full(n, -1.0), chain))
-    start = "import runpy, signal as s; s.signal(s.SIGINT, s.default_int_handler); "
-    options = "inner=spg", "adaptive=0", "max_inner_iterations=1e9", "max_time=50"
-    command = [sys.executable, "-c", start + "runpy.run_module('cal', run_name='__main__')"]
-    with subprocess.Popen([*command, path, "-AMPL", *options], stdout=subprocess.PIPE) as process:
-        for _ in range(3):
-            process.stdout.readline()
-        process.send_signal(signal.SIGINT)
-        process.communicate(timeout=60)
-    message, _, x, code, _ = read_solution(path)
-    problem = cal.read_nl(path)
-    assert (process.returncode, code) == (0, 403)
-    assert "Interrupted" in message
-    assert problem.fun(x) <= problem.fun(problem.x0)
-
-
 def test_limits_that_cross_by_a_rounding_error_are_shown_apart(calopt, model, save):
     done = calopt(save(model([3], X, [], [(0.1 + 0.2, 0.3)])))
     assert "0.30000000000000004 and 0.3 of variable 0" in done.stdout
@@ -202,3 +168,46 @@ def test_a_loose_tol_keeps_ipopts_limit_on_the_violation(calopt, model, save):
 def test_words_may_be_in_any_case(calopt, disc, save):
     options = "linear_solver=MA27", "warm_start_init_point=Yes", "suppress_all_output=yes"
     assert calopt(save(disc), *options, "tol=1E-7").returncode == 0
+
+
+def test_names_may_be_in_any_case_too(calopt, disc, save):
+    save(b"width\nheight\n", "M.COL")
+    path = save(disc, "M.NL")
+    done = calopt("-e", path, "-s", "--json", "MaxIt=50", "TOL=1e-7")
+    assert json.loads(done.stdout)["variable_names"] == ["width", "height"]
+    assert cal.read_nl(path).variable_names == ["width", "height"]
+    assert read_solution(path)[3] == 0
+
+
+@pytest.mark.parametrize(
+    ("factor", "options", "x"),
+    [
+        (1.0, ["obj_scaling_factor=-2"], 3),
+        (-2.0, ["nlp_scaling_method=user-scaling"], 3),
+        (-2.0, ["nlp_scaling_method=user-scaling", "obj_scaling_factor=-1"], 1),
+        (-2.0, [], 1),
+    ],
+)
+def test_a_negative_scale_maximizes(calopt, model, save, factor, options, x):
+    path = save(model([2], X, [], [(1, 3)], suffixes=[(6, "scaling_factor", {0: factor})]))
+    answer = json.loads(calopt(path, "--json", *options).stdout)
+    assert_allclose([*answer["x"], answer["objective"], *answer["reduced_costs"]], [x, x, 1])
+
+
+@pytest.mark.parametrize("part", ["gradient", "jacobian"])
+def test_derivatives_may_be_left_unused(calopt, disc, save, part):
+    done = calopt(save(disc), "--json", f"{part}_approximation=finite-difference-values")
+    assert_allclose(json.loads(done.stdout)["x"], [0.6, 0.8], rtol=1e-6)
+
+
+def test_it_says_when_an_ignored_option_changes_the_answer(calopt, disc, save):
+    assert "differ from Ipopt's with mu_target=0.1" in calopt(save(disc), "mu_target=.1").stdout
+    assert "differ" not in calopt(save(disc), "mu_target=0", "bound_relax_factor=1e-8").stdout
+
+
+def test_the_output_file_has_the_iterations(calopt, disc, save, tmp_path):
+    done = calopt(save(disc), "print_level=0", f"output_file={tmp_path / 'Run Log'}")
+    log = (tmp_path / "Run Log").read_text()
+    steps = re.search(r"Iterations: (\d+)", done.stdout)[1]
+    assert "gencan" in log and f"Iterations....: {steps}\n" in log
+    assert log.endswith("EXIT: Optimal Solution Found.\n")

@@ -3,6 +3,7 @@
 import gzip
 import locale
 import re
+import shutil
 
 import numpy as np
 import pytest
@@ -124,6 +125,36 @@ def test_what_is_discrete_needs_relax_integers(disc, save, change):
     with pytest.raises(ValueError, match="relax_integers"):
         cal.read_nl(save(disc))
     assert cal.Solver(cal.read_nl(save(disc), relax_integers=True)).solve().fun == pytest.approx(16)
+
+
+@pytest.mark.parametrize("letter", "GBzZhH")
+@pytest.mark.parametrize("order", "<>")
+def test_every_letter_of_the_header_is_read(disc, save, letter, order):
+    disc.suffixes = [(0, "priority", {1: 7})]
+    problem = cal.read_nl(save(disc.encoded(None if letter == "G" else order, letter=letter)))
+    assert problem.fun(problem.x0) == 2.75**2 + 4.5**2
+
+
+@pytest.mark.parametrize(
+    "environment",
+    [
+        {},
+        {"AMPLFUNC": "."},
+        {"AMPLFUNC": "amplfunc.dll"},
+        {"AMPLFUNC": "absent.so\namplfunc.dll"},
+        {"ampl_funclibs": "amplfunc.dll", "AMPLFUNC": "absent.so"},
+    ],
+)
+def test_libraries_are_found_as_ampl_finds_them(
+    model, save, library, calopt, monkeypatch, tmp_path, environment
+):
+    shutil.copy(library, tmp_path / "amplfunc.dll")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("AMPLFUNC", raising=False)
+    for name, value in environment.items():
+        monkeypatch.setenv(name, value)
+    path = save(model([1], (5, ("f", 0, X, 2), 2), functions=["whole_power"]))
+    assert cal.read_nl(path).x0 == 1 and calopt(path, "-AMPL").returncode == 0
 
 
 def test_missing_things_are_named(model, save, monkeypatch, tmp_path):

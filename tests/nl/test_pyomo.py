@@ -11,6 +11,7 @@ import pytest
 pyo = pytest.importorskip("pyomo.environ")
 
 from pyomo import dae, mpec  # noqa: E402
+from pyomo.common import Executable  # noqa: E402
 
 import cal.pyomo  # noqa: E402, F401
 
@@ -112,3 +113,42 @@ def test_the_command_stands_in_for_ipopt(command, interface, caplog):
     solve(pyo.SolverFactory(interface, executable=command), m, options=options)
     assert (m.y.value, m.dual[m.budget]) == approx((3, 1 / 3))
     assert not [record for record in caplog.records if record.levelname == "ERROR"]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs links")
+@pytest.mark.parametrize("name", ["ipopt", "ipopt_v2"])
+def test_pyomos_classes_for_ipopt_take_a_link(command, tmp_path, name):
+    (link := tmp_path / "ipopt").symlink_to(command)
+    if name not in pyo.SolverFactory:
+        pytest.skip("this Pyomo lacks the class")
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, 5), initialize=0.5)
+    m.f, m.c = pyo.Objective(expr=(m.x - 3) ** 2), pyo.Constraint(expr=m.x**2 <= 1)
+    solver = pyo.SolverFactory(name, executable=str(link))
+    assert solver.available() and solver.version()[:2] == (3, 14)
+    solve(solver, m)
+    assert m.x.value == approx(1)
+
+
+def test_appsi_reads_the_solution_by_its_lines(command):
+    from pyomo.contrib import appsi
+
+    if not appsi.cmodel.cmodel_available:
+        pytest.skip("Pyomo lacks its compiled parts")
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(bounds=(None, 1)), pyo.Var()
+    m.f, m.c = pyo.Objective(expr=(m.x - 3) ** 2 + m.y), pyo.Constraint(expr=m.y >= 2)
+    solver = appsi.solvers.Ipopt()
+    solver.config.executable = Executable(command)
+    assert solver.solve(m).best_feasible_objective == approx(6)
+    assert (solver.get_duals()[m.c], solver.get_reduced_costs()[m.x]) == approx((1, -4))
+
+
+def test_parmest_reads_the_output_file(command):
+    utils = pytest.importorskip("pyomo.contrib.parmest.utils")
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(initialize=1)
+    m.f = pyo.Objective(expr=pyo.cosh(m.x - 3))
+    solver = pyo.SolverFactory("ipopt", executable=command)
+    _, solved, steps, seconds, _ = utils.ipopt_solve_with_stats(m, solver)
+    assert solved and 0 < steps < 20 and seconds < 10

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from cal._native.core import read_ipopt_options
 from cal._results.result import Result, Status
 from cal._types import Vector
+from cal._warnings import warn
 
 INFINITE = 1e19
 
@@ -47,27 +48,51 @@ def ending(result: Result) -> Ending:
 class IpoptOptions:
     core: dict[str, float | str]
     is_quiet: bool
+    uses_gradient: bool
+    uses_jacobian: bool
     uses_hessian: bool
     uses_scales: bool
     uses_duals: bool
     ignored: list[str]
+    unmet: str  # on those of them that would change the answer
     sign: float  # -1 to maximize, which Ipopt is told by a negative obj_scaling_factor
+    output_file: str
 
     def for_solver(self) -> dict[str, object]:
         """The keywords of a `Solver`. Says what it will ignore, unless it is to be quiet."""
         if self.ignored and not self.is_quiet:
             print(f"These options of Ipopt are ignored: {' '.join(self.ignored)}.")
+        if self.unmet:
+            warn(self.unmet)
         return {**self.core, "disp": not self.is_quiet}
+
+    def log(self, result: Result) -> None:
+        """Writes the output file, if there is one."""
+        if not self.output_file:
+            return
+        lines = ["iter    objective    inf_pr   inf_du"]
+        lines += [
+            f"{row['inner_nit']:4d} {self.sign * row['fun']:14.7e} "
+            f"{row['constr_violation']:8.2e} {row['optimality']:8.2e}"
+            for row in result.history
+        ]
+        lines += [
+            "",
+            f"Number of Iterations....: {result.inner_nit}",
+            "",
+            f"EXIT: {result.message}",
+        ]
+        try:
+            Path(self.output_file).write_text("\n".join([*lines, ""]), "utf-8")
+        except OSError as error:
+            warn(f"output_file cannot be written: {error}")
 
 
 def read_options(options: Mapping[Any, Any]) -> IpoptOptions:
     """Ipopt's options and the core's. Raises ValueError for an unknown name or a bad value."""
-    pairs, sign = [], 1.0
-    for name, value in _as_text(options):
-        if name == "obj_scaling_factor":
-            sign, value = -1.0 if value.startswith("-") else 1.0, value.removeprefix("-")
-        pairs.append((name, value))
-    return IpoptOptions(**read_ipopt_options(pairs), sign=sign)
+    pairs = [(name.lower(), value) for name, value in _as_text(options)]
+    settings = read_ipopt_options([pair for pair in pairs if pair[0] != "output_file"])
+    return IpoptOptions(**settings, output_file=dict(pairs).get("output_file", ""))
 
 
 def text(value: object) -> str:
@@ -76,7 +101,7 @@ def text(value: object) -> str:
 
 def _as_text(options: Mapping[Any, Any]) -> Iterator[tuple[str, str]]:
     for key, value in options.items():
-        if text(key) != "option_file_name":
+        if text(key).lower() != "option_file_name":
             yield text(key), text(value)
         elif value:
             lines = Path(text(value)).read_text("utf-8-sig").splitlines()

@@ -140,10 +140,14 @@ _WarmStart: TypeAlias = tuple[Sequence[ArrayLike] | None, ArrayLike | None, Arra
 class _IpoptSettings(TypedDict):
     core: dict[str, float | str]
     is_quiet: bool
+    uses_gradient: bool
+    uses_jacobian: bool
     uses_hessian: bool
     uses_scales: bool
     uses_duals: bool
     ignored: list[str]
+    unmet: str
+    sign: float
 
 def describe_options() -> list[
     tuple[str, str, float | str, float, float, tuple[str, ...], str]

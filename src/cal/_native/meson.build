@@ -1,12 +1,3 @@
-core = static_library(
-  'cal_core',
-  core_sources,
-  include_directories: core_includes,
-  dependencies: system_libraries,
-  gnu_symbol_visibility: 'hidden',
-  pic: true,
-)
-
 foreach name : ['arrays', 'blas', 'command', 'core', 'sets']
   py.extension_module(
     name,

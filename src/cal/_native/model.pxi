@@ -38,7 +38,11 @@ cdef extern from "api/model_solver.h" nogil:
     ctypedef struct ModelInsides "struct cal_model":
         double *parameters
 
-    int model_parse(c.cal_model **model, const ModelFiles *files, const c.cal_nl_options *options)
+    ctypedef struct Sense:
+        int is_reversed, follows_scale
+
+    int model_parse(c.cal_model **model, const ModelFiles *files, const c.cal_nl_options *options,
+                    Sense sense)
     ModelLink *link_create(const c.cal_model *model)
     void link_free(ModelLink *link)
     void link_forget(ModelLink *link)
@@ -90,7 +94,7 @@ cdef class _Model:
         point_at(&files.columns, columns)
         self.arguments = nl, rows, columns, relax_integers, objective, libraries
         with nogil:
-            code = model_parse(&self.core, &files, &options)
+            code = model_parse(&self.core, &files, &options, Sense(0, 0))
         if code != c.CAL_OK:
             message = c.cal_model_message(self.core).decode(errors="replace")
             raise (MemoryError if code == c.CAL_ERROR_MEMORY else ValueError)(message)

@@ -10,8 +10,10 @@ cdef extern from "api/settings.h" nogil:
 
     ctypedef struct TextSettings "Settings":
         Options core
-        int is_quiet, uses_hessian, uses_scales, uses_duals
+        int is_quiet, uses_gradient, uses_jacobian, uses_hessian, uses_scales, uses_duals
+        int is_reversed
         char *ignored
+        char *unmet
 
     enum:
         MESSAGE_SIZE
@@ -57,8 +59,12 @@ def read_ipopt_options(pairs):
     return {
         "core": core,
         "is_quiet": settings.is_quiet != 0,
+        "uses_gradient": settings.uses_gradient != 0,
+        "uses_jacobian": settings.uses_jacobian != 0,
         "uses_hessian": settings.uses_hessian != 0,
         "uses_scales": settings.uses_scales != 0,
         "uses_duals": settings.uses_duals != 0,
         "ignored": settings.ignored.decode(errors="replace").split(),
+        "unmet": settings.unmet.decode(errors="replace"),
+        "sign": -1.0 if settings.is_reversed else 1.0,
     }

@@ -1,6 +1,8 @@
 """Problems from AMPL's .nl files."""
 
 import os
+import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -17,6 +19,8 @@ from cal._warnings import warn
 
 if TYPE_CHECKING:
     from cal._native.core import _ModelDescription
+
+_LIBRARY_LISTS = "ampl_funclibs", "AMPLFUNC"
 
 
 @dataclass(eq=False, kw_only=True, repr=False)
@@ -69,14 +73,15 @@ def read_nl(
 
     Notes
     -----
-    Imported functions come from the libraries that the environment variable ``AMPLFUNC`` lists.
+    Imported functions come from the libraries that the environment variables ``ampl_funclibs`` and
+    ``AMPLFUNC`` list.
     """
     if objective is not None and not 0 <= objective < 2**31:
         raise ValueError(f"objective must be the number of an objective or None, not {objective}")
     name = os.fsdecode(path)
-    stub = name.removesuffix(".gz").removesuffix(".nl")
-    files = Path(name).read_bytes(), _optional(stub + ".row"), _optional(stub + ".col")
-    libraries = os.fsencode(os.environ.get("AMPLFUNC", ""))
+    stub = re.sub(r"(?i)(\.nl)?(\.gz)?\Z", "", name)
+    files = Path(name).read_bytes(), _optional(stub, ".row"), _optional(stub, ".col")
+    libraries = os.fsencode("\n".join(os.environ.get(key, "") for key in _LIBRARY_LISTS))
     try:
         model = _Model(*files, relax_integers, -1 if objective is None else objective, libraries)
     except ValueError as error:
@@ -87,11 +92,11 @@ def read_nl(
     return _problem(model, found)
 
 
-def _optional(name: str) -> bytes | None:
-    try:
-        return Path(name).read_bytes()
-    except OSError:
-        return None
+def _optional(stub: str, suffix: str) -> bytes | None:
+    for name in stub + suffix, stub + suffix.upper():
+        with suppress(OSError):
+            return Path(name).read_bytes()
+    return None
 
 
 def _problem(model: _Model, found: "_ModelDescription") -> NlProblem:
