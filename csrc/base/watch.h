@@ -18,6 +18,8 @@ typedef struct {
     int may_tie;           /* the host's derivatives take either side of a branch that is tied */
     /* Like the hook `inner` without derivatives, and with the hooks' `user`. May be NULL. */
     int (*search)(cal_subproblem *subproblem, double *x, double tolerance, void *user);
+    /* Like the hook `progress`, for the steps between its calls. May be NULL. */
+    int (*step)(const cal_progress *progress, void *user);
 } Offers;
 
 typedef struct {

@@ -48,7 +48,7 @@ void outer_reset(Outer *outer, const double *x0) {
     outer->findings = NO_FINDINGS;
     outer->quadratic.regularization = (Regularization){0, 0, 0};
     outer->quadratic.screen.farthest = 0;
-    sub->iterations = outer->shown_iterations = 0;
+    sub->iterations = outer->shown_iterations = outer->shown_steps = 0;
     units_reset(sub);
     sub->best.filled = sub->penalty.projects_pairs = 0;
     sub->order =

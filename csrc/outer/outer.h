@@ -50,6 +50,7 @@ typedef struct {
 
     int iteration;
     long shown_iterations; /* inner ones, at the last report */
+    long shown_steps;      /* likewise, at the last within a subproblem */
     double logged_at;      /* the seconds of the last row */
     int quiet;             /* a driver's auxiliary solve, which is neither counted nor shown */
     int is_singular;       /* a function or its derivative is undefined on a bound at the start */

@@ -77,19 +77,27 @@ static int show(Outer *outer, const Point *point, const Residuals *residuals, co
                : CAL_OK;
 }
 
-/* Logs the iterate, if the log has been silent for long. */
+/* Shows a new iterate to a host that wants each, and logs it if the log has been silent for long.
+ */
 static void report_step(void *context) {
     Outer *outer = context;
     const Subproblem *sub = &outer->sub;
-    if (sub->watch->halted || !sub->iterations ||
-        watch_seconds(sub->watch) < outer->logged_at + LONGEST_SILENCE)
-        return;
+    Watch *watch = sub->watch;
+    int shows = watch->offers.step && sub->iterations > outer->shown_steps;
+    int logs = watch->hooks.log && watch_seconds(watch) >= outer->logged_at + LONGEST_SILENCE;
+    if (watch->halted || !sub->iterations || !(shows || logs)) return;
     cal_progress progress = describe(outer, &sub->now.point, &sub->now.residuals);
-    log_row(outer, &progress, 1);
+    progress.y = sub->now.y;
+    progress.z = sub->now.z;
+    outer->shown_steps = sub->iterations;
+    if (logs) log_row(outer, &progress, 1);
+    if (shows && !watch->halted)
+        watch_callback(watch, watch->offers.step(&progress, watch->hooks.user));
 }
 
 void report_begin(Outer *outer) {
-    outer->sub.on_measure = outer->sub.watch->hooks.log ? report_step : NULL;
+    const Watch *watch = outer->sub.watch;
+    outer->sub.on_measure = watch->hooks.log || watch->offers.step ? report_step : NULL;
     outer->sub.observer = outer;
 }
 

@@ -28,6 +28,7 @@ py.install_sources(
   'casadi.py',
   'cvxpy.py',
   'cyipopt.py',
+  'openmdao.py',
   'py.typed',
   'pyomo.py',
   'sets.py',

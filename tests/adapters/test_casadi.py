@@ -201,3 +201,50 @@ def test_opti_without_constraints_and_with_a_scale():
     opti.set_domain(x, "integer")
     with pytest.raises(ValueError, match="continuous"):
         cal.casadi.solve(opti.copy())
+
+
+@pytest.mark.parametrize("p", [np.nan, -0.0, 0.0, -3.0])
+def test_nan_and_signed_zeros_are_casadis(p, no_calls):
+    x, q = ca.SX.sym("x", 3), ca.SX.sym("q")
+    goal = ca.vertcat(ca.fmin(q, 2), ca.fmax(1, q), 0 if np.isnan(p) else ca.copysign(1, q))
+    nlp = {"x": x, "p": q, "f": ca.sumsqr(x - goal)}
+    found = cal.casadi.nlpsol("s", nlp, QUIET)(p=p)["x"]
+    assert_allclose(found.full(), ca.Function("goal", [q], [goal])(p).full())
+
+
+@pytest.mark.parametrize("kind", ["SX", "MX"])
+def test_simple_rows_become_bounds_and_keep_their_multipliers(kind):
+    """The logarithm is undefined at the start, outside the first row."""
+    x, p = getattr(ca, kind).sym("x", 3), getattr(ca, kind).sym("p")
+    g = ca.vertcat(x[0], p - 2 * x[1], x[1], p * x[2], x[0] + x[2], x[0] ** 2)
+    nlp = {"x": x, "p": p, "f": ca.sumsqr(x) - ca.log(x[0] - 1) + x[2], "g": g}
+    inputs = {"p": 3, "lbg": [2, -9, 0.5, 1, -9, 0], "ubg": [9, 1, 9, 9, 9, 99]}
+    solver = cal.casadi.nlpsol("s", nlp, QUIET | {"detect_simple_bounds": True})
+    found = solver(**inputs)
+    assert len(solver.stats()["result"].v[0]) == 3
+    agree(found, ca.nlpsol("s", "ipopt", nlp, QUIET)(x0=3, **inputs))
+    agree(solver(x0=found["x"], lam_g0=found["lam_g"], **inputs), found)
+
+
+@pytest.mark.parametrize("is_mapped", [False, True])
+@pytest.mark.parametrize(
+    ("options", "unused"), [({}, "_on_graph"), ({"expand": True}, "_by_calls")]
+)
+def test_large_products_stay_whole_unless_asked(rng, monkeypatch, is_mapped, options, unused):
+    monkeypatch.delattr(casadi_models, unused)
+    x, column, a = ca.MX.sym("x", 2, 20), ca.MX.sym("c", 2), rng.normal(size=(600, 2))
+    layer = ca.Function("layer", [column], [ca.DM(a) @ column])
+    nlp = {"x": ca.vec(x), "f": ca.sumsqr((layer.map(20)(x) if is_mapped else ca.DM(a) @ x) - 1)}
+    found = cal.casadi.nlpsol("s", nlp, QUIET | options)()["x"].full().reshape(20, 2)
+    assert_allclose(found, np.tile(np.linalg.lstsq(a, np.ones(600), rcond=None)[0], (20, 1)))
+
+
+def test_derivatives_may_be_left_unused(model):
+    unused = {
+        f"ipopt.{k}_approximation": "finite-difference-values" for k in ("gradient", "jacobian")
+    }
+    solver = cal.casadi.nlpsol("cal", model.nlp, model.options | unused)
+    found = solver(**model.inputs)
+    assert solver.stats()["return_status"] == model.status
+    if model.is_feasible:
+        assert_allclose(found["x"].full().ravel(), model.ipopt["x"], atol=1e-5)

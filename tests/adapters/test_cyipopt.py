@@ -207,7 +207,7 @@ assert cyipopt.Problem is cal.cyipopt.Problem and importlib.util.find_spec("cyip
     assert subprocess.run([sys.executable, "-c", script], timeout=60).returncode == 0
 
 
-@pytest.mark.parametrize("host", ["casadi", "cvxpy", "pyomo"])
+@pytest.mark.parametrize("host", ["casadi", "cvxpy", "openmdao", "pyomo"])
 def test_a_missing_host_is_named(host):
     script = f"import sys; sys.modules['{host}'] = None; import cal.{host}"
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=60)

@@ -1,6 +1,6 @@
 """CasADi's nlpsol."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -9,6 +9,7 @@ from scipy.optimize import OptimizeResult
 
 from cal._adapters import ipopt
 from cal._adapters.casadi_models import Buffered, ca, problem_of
+from cal._adapters.simple_bounds import SimpleBounds
 from cal._problem.bounds import Limits
 from cal._results.result import Result, Status
 from cal._solve.run import Observer
@@ -16,6 +17,9 @@ from cal._solve.solver import Solver
 from cal._types import Vector
 
 _OUTPUTS = "x", "f", "g", "lam_x", "lam_g", "lam_p"
+# It gets the number of a step, and the outputs there. It says whether to stop.
+Watcher = Callable[[int, dict[str, Vector]], bool]
+
 _UNIFIED = {
     Status.SOLVED: "SOLVER_RET_SUCCESS",
     Status.INFEASIBLE: "SOLVER_RET_INFEASIBLE",
@@ -38,7 +42,8 @@ def nlpsol(name: str, nlp: Any, options: Any = None, *more: Any) -> "NlpSolver":
         from the first two to the others.
     options : dict, optional
         Ipopt's and the core's, under ``"ipopt"`` or ``"cal"``, or as ``"ipopt.tol"``. Of CasADi's
-        own, ``error_on_fail``, ``calc_lam_p`` and ``iteration_callback`` count.
+        own, ``error_on_fail``, ``calc_lam_p``, ``expand``, ``detect_simple_bounds`` and
+        ``iteration_callback`` count.
     """
     if isinstance(nlp, str):
         nlp, options, more = options, more[0] if more else None, more[1:]
@@ -55,9 +60,12 @@ class NlpSolver:
     def __init__(self, name: str, nlp: Any, options: Mapping[str, Any]) -> None:
         own, given = _split(options)
         self._name, self._options = name, ipopt.read_options(given)
-        self._nlp = nlp = _function(nlp)
+        nlp = _function(nlp)
         self._n, self._count, self._m = nlp.nnz_in(0), nlp.nnz_in(1), nlp.nnz_out(1)
-        problem, self._set_parameters = problem_of(nlp, self._options)
+        self._simple = SimpleBounds(nlp) if self._m and own.get("detect_simple_bounds") else None
+        inner = self._simple.nlp if self._simple else nlp
+        problem, self._set_parameters = problem_of(inner, self._options, bool(own.get("expand")))
+        self._rows = lambda x, p: inner(x, p)[1].full().ravel()
         self._solver = Solver(problem, **self._options.for_solver())
         self._raises, self._callback = own.get("error_on_fail"), own.get("iteration_callback")
         self._slope = _slope_by_p(nlp) if self._count and own.get("calc_lam_p", True) else None
@@ -101,6 +109,7 @@ class NlpSolver:
             "n_call_nlp_jac_g": result.njev if self._m else 0,
             "n_call_nlp_hess_l": result.nhev,
             "t_wall_total": result.execution_time,
+            "t_proc_total": result.execution_time,
             "iterations": {
                 "obj": (self._options.sign * history["fun"]).tolist(),
                 "inf_pr": history["constr_violation"].tolist(),
@@ -125,31 +134,44 @@ class NlpSolver:
         ubg: Any = np.inf,
         lam_x0: Any = 0.0,
         lam_g0: Any = 0.0,
+        *,
+        watcher: Watcher | None = None,
     ) -> dict[str, Vector]:
         n, m, sign = self._n, self._m, self._options.sign
         x, p = _vector(x0, n, "x0"), _vector(p, self._count, "p")
         bounds = Limits(_limit(lbx, n, "lbx", -np.inf), _limit(ubx, n, "ubx", np.inf))
-        limits = [(_limit(lbg, m, "lbg", -np.inf), _limit(ubg, m, "ubg", np.inf))] if m else []
+        limits = Limits(_limit(lbg, m, "lbg", -np.inf), _limit(ubg, m, "ubg", np.inf))
         y, z = sign * _vector(lam_g0, m, "lam_g0"), sign * _vector(lam_x0, n, "lam_x0")
-        self._solver.update(bounds=bounds, limits=limits)
+        if self._simple:
+            (bounds, limits), (y, z) = (
+                self._simple.moved(bounds, limits, p),
+                self._simple.inner(y, z),
+            )
+        self._solver.update(bounds=bounds, limits=[limits] if y.size else [])
         self._set_parameters(p)
         warm = ipopt.warm_start(x, y, z, self._last) if self._options.uses_duals else None
-        observer = self._callback and Observer(lambda state: self._show(state, p))
-        self._last = result = self._solver.solve(x, warm, observer)
-        g, y = (result.constr[0], result.v[0]) if m else (np.empty(0), np.empty(0))
+        watchers = [each for each in (watcher, self._callback and self._call_back) if each]
+
+        def show(state: OptimizeResult) -> bool:
+            outputs = self._outputs(state.x, p, state.fun, self._rows(state.x, p), state.y, state.z)
+            return any(each(state.inner_nit, outputs) for each in watchers)
+
+        self._last = result = self._solver.solve(x, warm, Observer(show) if watchers else None)
+        self._options.log(result)
+        g, y = (result.constr[0], result.v[0]) if y.size else (y, y)
         return self._outputs(result.x, p, result.fun, g, y, result.z)
 
     def _outputs(
         self, x: Vector, p: Vector, f: float, g: Vector, y: Vector, z: Vector
     ) -> dict[str, Vector]:
         sign = self._options.sign
+        if self._simple:
+            g, y, z = self._simple.outer(x, g, y, z)
         by_p = np.zeros(p.size) if self._slope is None else -self._slope(x, p, sign * y)
         values = x, np.array([sign * f]), g, sign * z, sign * y, by_p
         return dict(zip(_OUTPUTS, values, strict=True))
 
-    def _show(self, state: OptimizeResult, p: Vector) -> bool:
-        g = self._nlp(state.x, p)[1].full().ravel()
-        outputs = self._outputs(state.x, p, state.fun, g, state.y, state.z)
+    def _call_back(self, step: int, outputs: dict[str, Vector]) -> bool:
         callback: Any = self._callback
         wanted: list[Any] = [
             v if callback.numel_in(k) else [] for k, v in enumerate(outputs.values())

@@ -24,10 +24,12 @@ except ImportError as error:
 __all__ = ["Buffered", "ca", "problem_of"]
 
 _MOST_OPERANDS = 500_000_000
+# Products stay whole if they take more multiplications than these, in all and for each operation.
+_LEAST_PRODUCTS, _PRODUCTS_PER_OPERATION = 20_000, 100
 _OP = graph_operations()
 _SAME = {
     "ADD": "add", "MUL": "multiply", "DIV": "divide", "POW": "power", "CONSTPOW": "power",
-    "SQ": "square", "FABS": "absolute", "FMIN": "minimum", "FMAX": "maximum", "LT": "less",
+    "SQ": "square", "FABS": "absolute", "LT": "less",
     "LE": "less_equal", "EQ": "equal", "NE": "not_equal", "NOT": "logical_not",
     "AND": "logical_and", "OR": "logical_or", "ATAN2": "arctan2",
     **{f"A{f}".upper(): f"arc{f}" for f in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
@@ -41,7 +43,9 @@ _COMPOSED: dict[str, UserFunction] = {
     "TWICE": lambda a: 2 * a,
     "INV": lambda a: _OP["divide"](1, a),
     "SIGN": lambda a: (a > 0) - (a < 0),
-    "COPYSIGN": lambda a, b: _OP["where"](b < 0, -abs(a), abs(a)),
+    "COPYSIGN": lambda a, b: _OP["where"](_OP["arctan2"](b, -1) < 0, -abs(a), abs(a)),
+    "FMIN": lambda a, b: _skipping_nan("minimum", a, b),
+    "FMAX": lambda a, b: _skipping_nan("maximum", a, b),
     "HYPOT": lambda a, b: _OP["sqrt"](a**2 + b**2),
     "IF_ELSE_ZERO": lambda a, b: _OP["where"](a, b, 0),
 }
@@ -50,6 +54,11 @@ _OPERATIONS = {
     for name, function in ({name: _OP[same] for name, same in _SAME.items()} | _COMPOSED).items()
     if hasattr(ca, f"OP_{name}")
 }
+
+
+def _skipping_nan(name: str, a: Any, b: Any) -> Any:
+    where, is_undefined = _OP["where"], _OP["is_undefined"]
+    return where(is_undefined(a), b, where(is_undefined(b), a, _OP[name](a, b)))
 
 
 class Buffered:
@@ -71,8 +80,35 @@ class Buffered:
         return np.full(self._output.size, np.nan) if self._buffer.ret() else self._output.copy()
 
 
-def problem_of(nlp: Any, options: IpoptOptions) -> tuple[Problem, Callable[[Vector], None]]:
+def _work(function: Any) -> Vector:
+    """The multiplications in its matrix products, and the number of all its operations."""
+    if function.is_a("SXFunction"):
+        return np.array([0.0, function.n_instructions()])
+    if not function.is_a("MXFunction"):  # such as a map, which repeats the function that it has
+        parts = map(function.get_function, function.get_function())
+        repeated = (_work(part) * function.nnz_out() / max(part.nnz_out(), 1) for part in parts)
+        return sum(repeated, np.zeros(2))
+    total, known = np.array([0.0, function.n_instructions()]), dict[int, Vector]()
+    for k in range(function.n_instructions()):
+        if (code := function.instruction_id(k)) == ca.OP_MTIMES:
+            a, b = map(function.instruction_MX(k).dep, (1, 2))
+            total[0] += a.nnz() * b.nnz() / max(b.size1(), 1)
+        elif code == ca.OP_CALL:
+            called = function.instruction_MX(k).which_function()
+            if hash(called) not in known:
+                known[hash(called)] = _work(called)
+            total += known[hash(called)]
+    return total
+
+
+def problem_of(
+    nlp: Any, options: IpoptOptions, expands: bool
+) -> tuple[Problem, Callable[[Vector], None]]:
     """The problem, still without limits, and the function that sets its parameters."""
+    products, operations = (0, 0) if expands else _work(nlp)
+    is_exact = options.uses_gradient and options.uses_jacobian
+    if products > max(_LEAST_PRODUCTS, _PRODUCTS_PER_OPERATION * operations) or not is_exact:
+        return _by_calls(nlp, options)
     try:
         model = _on_graph(nlp if nlp.is_a("SXFunction") else nlp.expand(), options.sign)
     except (RuntimeError, Untraceable):  # the first is CasADi's, for what has no scalar form
@@ -121,17 +157,20 @@ def _by_calls(nlp: Any, options: IpoptOptions) -> tuple[Problem, Callable[[Vecto
         function = Buffered([p, x, *more], output)
         return lambda *values: function(parameters, *values)
 
-    functions = {"objective": caller(f), "gradient": caller(ca.densify(ca.gradient(f, x)))}
+    functions = {"objective": caller(f), **({"constraints": caller(g)} if m else {})}
     jacobian = hessian = None
-    if m:
-        matrix = ca.jacobian(g, x)
-        functions |= {"constraints": caller(g), "jacobian": caller(matrix)}
-        jacobian = _structure("jacobian", matrix)
+    if options.uses_gradient:
+        functions["gradient"] = caller(ca.densify(ca.gradient(f, x)))
+    if m and options.uses_jacobian:
+        functions["jacobian"] = caller(matrix := ca.jacobian(g, x))
+        jacobian = _structure("jacobian", matrix.sparsity())
+    elif m:
+        jacobian = _structure("jacobian", ca.jacobian_sparsity(g, x))
     if options.uses_hessian:
         weights, factor = type(x).sym("weights", m), type(x).sym("factor")
         matrix = ca.tril(ca.hessian(factor * f + ca.dot(weights, g), x)[0])
         functions["hessian"] = caller(matrix, weights, factor)
-        hessian = _structure("hessian", matrix)
+        hessian = _structure("hessian", matrix.sparsity())
     oracle = Oracle(functions, jacobian, hessian, options.sign)
 
     def set_parameters(values: Vector) -> None:
@@ -141,6 +180,6 @@ def _by_calls(nlp: Any, options: IpoptOptions) -> tuple[Problem, Callable[[Vecto
     return oracle.problem(None, (np.zeros(m), np.zeros(m))), set_parameters
 
 
-def _structure(name: str, matrix: Any) -> Structure:
-    rows, columns = matrix.sparsity().get_triplet()
-    return Structure(name, rows, columns, matrix.shape)
+def _structure(name: str, sparsity: Any) -> Structure:
+    rows, columns = sparsity.get_triplet()
+    return Structure(name, rows, columns, sparsity.shape)

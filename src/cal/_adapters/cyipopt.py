@@ -1,5 +1,6 @@
 """cyipopt's class Problem."""
 
+import sys
 from operator import index
 from typing import Any, TypeAlias
 
@@ -8,16 +9,22 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from cal._adapters import ipopt
-from cal._adapters.oracle import EvaluationError, Oracle, Structure
+from cal._adapters.oracle import EvaluationError, Malformed, Oracle, Structure
 from cal._problem.bounds import Limits
 from cal._results.result import Result
 from cal._solve.run import Observer
 from cal._solve.solver import Solver
 from cal._types import Vector
+from cal._warnings import warn
 
 CyIpoptEvaluationError = EvaluationError
 # Of the objective, the variables and the rows.
 _Scaling: TypeAlias = tuple[float, Vector | None, Vector | None]
+
+
+def is_installed() -> bool:
+    """Whether this stands under cyipopt's name. It then reports its endings as cyipopt does."""
+    return getattr(sys.modules.get("cyipopt"), "Problem", None) is Problem
 
 
 class Problem:
@@ -35,7 +42,7 @@ class Problem:
         the Jacobian and the Hessian's lower triangle, by rows. Derivatives may be left out.
         ``intermediate(alg_mod, iter_count, obj_value, inf_pr, inf_du, mu, d_norm,
         regularization_size, alpha_du, alpha_pr, ls_trials)`` is called at the start and after each
-        outer iteration, and stops the run by returning False.
+        step, and stops the run by returning False.
     lb, ub, cl, cu : array_like, optional
         The limits. From 1e19 on they are infinite.
     """
@@ -107,18 +114,27 @@ class Problem:
         x : ndarray
         info : dict
             ``x``, ``g``, ``obj_val``, ``mult_g``, ``mult_x_L``, ``mult_x_U``, Ipopt's code as
-            ``status``, and cal's message as ``status_msg``, in bytes.
+            ``status``, and cal's ``message``. ``status_msg`` has that in bytes, or after `install`
+            cyipopt's words for the code.
         """
         n, m = self.__n, self.__m
         y, lower, upper = (
             _vector(v, size, name) if v is not None and np.size(v) else np.zeros(size)
             for v, size, name in ((lagrange, m, "lagrange"), (zl, n, "zl"), (zu, n, "zu"))
         )
-        if self.__run is None:
-            data = self.__owner, self.__bounds, self.__limits, self.__options, self.__scaling
-            self.__run = _Run(*data)
-        run = self.__run
-        info = describe(run.solve(_vector(x, n, "x"), y, upper - lower), run.oracle.sign)
+        x = _vector(x, n, "x")
+        try:
+            if self.__run is None:
+                data = self.__owner, self.__bounds, self.__limits, self.__options, self.__scaling
+                self.__run = _Run(*data)
+            run = self.__run
+            info = describe(run.solve(x, y, upper - lower), run.oracle.sign)
+        except Malformed as error:
+            if not is_installed():
+                raise
+            warn(f"The problem is not solved: {error}.")
+            info = {"x": x, "g": np.full(m, np.nan), "obj_val": np.nan}
+            info |= _multipliers(np.zeros(m), np.zeros(n), 1) | _status(error.code, str(error))
         return info["x"].copy(), info
 
     def close(self) -> None:
@@ -127,11 +143,17 @@ class Problem:
 
     def get_current_iterate(self, scaled: bool = False) -> dict[str, Vector] | None:
         """Inside ``intermediate``: ``x``, ``g`` and the multipliers, in the problem's own units."""
-        return self.__run.iterate() if self.__run else None
+        return _if_running("iterate", self.__run.iterate() if self.__run else None)
 
     def get_current_violations(self, scaled: bool = False) -> dict[str, Vector] | None:
         """Inside ``intermediate``: the residuals of the optimality conditions, likewise."""
-        return self.__run.violations() if self.__run else None
+        return _if_running("violations", self.__run.violations() if self.__run else None)
+
+
+def _if_running(name: str, found: dict[str, Vector] | None) -> dict[str, Vector] | None:
+    if found is None and is_installed():
+        raise RuntimeError(f"get_current_{name} can only be called during a call to solve")
+    return found
 
 
 class _Run:
@@ -168,6 +190,7 @@ class _Run:
             self.last = self.solver.solve(x, warm if self.options.uses_duals else None, observer)
         finally:
             self.state = None
+        self.options.log(self.last)
         return self.last
 
     def show(self, state: OptimizeResult) -> bool:
@@ -204,12 +227,18 @@ class _Run:
 
 def oracle_of(owner: object, n: int, m: int, options: ipopt.IpoptOptions) -> Oracle:
     """From an object with cyipopt's callbacks."""
-    names = ["objective", "gradient", *(["constraints", "jacobian"] if m else [])]
-    names += ["hessian"] if options.uses_hessian else []
+    wanted = {
+        "objective": True,
+        "gradient": options.uses_gradient,
+        "constraints": m,
+        "jacobian": m and options.uses_jacobian,
+        "hessian": options.uses_hessian,
+    }
+    names = filter(wanted.get, wanted)
     functions = {name: f for name in names if (f := getattr(owner, name, None)) is not None}
     structures: list[Structure | None] = [None, None]
     for k, (name, rows) in enumerate([("jacobian", m), ("hessian", n)]):
-        if name not in functions:
+        if name not in functions and (k or not m or not hasattr(owner, "jacobianstructure")):
             continue
         if (listed := getattr(owner, name + "structure", None)) is not None:
             cells = listed()
@@ -228,9 +257,13 @@ def describe(result: Result, sign: float = 1.0) -> dict[str, Any]:
         "g": g,
         "obj_val": sign * result.fun,
         **_multipliers(y, result.z, sign),
-        "status": ipopt.ending(result).code,
-        "status_msg": result.message.encode(),
+        **_status(ipopt.ending(result).code, result.message),
     }
+
+
+def _status(code: int, message: str) -> dict[str, Any]:
+    words = ipopt.WORDS[code] if is_installed() else message
+    return {"status": code, "status_msg": words.encode(), "message": message}
 
 
 def _multipliers(y: Vector, z: Vector, sign: float) -> dict[str, Vector]:

@@ -40,6 +40,26 @@ _ENDINGS = {
 }
 
 
+# cyipopt's status_msg for each code. Libraries, Pyomo among them, tell the endings apart by these.
+WORDS = {
+    0: "Algorithm terminated successfully at a locally optimal point, satisfying the convergence "
+    "tolerances (can be specified by options).",
+    1: 'Algorithm stopped at a point that was converged, not to "desired" tolerances, but to '
+    '"acceptable" tolerances (see the acceptable-... options).',
+    2: "Algorithm converged to a point of local infeasibility. Problem may be infeasible.",
+    3: "Algorithm proceeds with very little progress.",
+    4: "It seems that the iterates diverge.",
+    5: "The user call-back function intermediate_callback (see Section 3.3.4 in the documentation) "
+    "returned false, i.e., the user code requested a premature termination of the optimization.",
+    -1: "Maximum number of iterations exceeded (can be specified by an option).",
+    -4: "Maximum CPU time exceeded.",
+    -12: "Invalid option encountered.",
+    -13: "Algorithm received an invalid number (such as NaN or Inf) from the NLP; see also option "
+    "check_derivatives_for_naninf.",
+    -100: "Some uncaught Ipopt exception encountered.",
+}
+
+
 def ending(result: Result) -> Ending:
     return _ACCEPTABLE if result.reduced_accuracy else _ENDINGS[result.status]
 

@@ -1,13 +1,17 @@
 py.install_sources(
   '__init__.py',
   'casadi.py',
+  'casadi_install.py',
   'casadi_models.py',
   'cvxpy.py',
   'cyipopt.py',
   'ipopt.py',
   'minimize_ipopt.py',
+  'openmdao.py',
   'opti.py',
   'oracle.py',
   'pyomo.py',
+  'scipy_wrapper.py',
+  'simple_bounds.py',
   subdir: 'cal/_adapters',
 )

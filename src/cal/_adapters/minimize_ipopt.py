@@ -1,7 +1,7 @@
 """cyipopt's counterpart of scipy.optimize.minimize."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
@@ -15,8 +15,9 @@ from cal._adapters.oracle import EvaluationError
 from cal._problem.bounds import Limits, read_bounds, without_none
 from cal._problem.problem import ConstraintsLike
 from cal._problem.statement import listed
+from cal._results.result import Result
 from cal._solve.minimize import minimize
-from cal._types import BoundsLike, Function, HessLike, JacLike, Options, UserFunction
+from cal._types import BoundsLike, Function, HessLike, JacLike, Options, UserFunction, Vector
 
 _RENAMED = {"maxiter": "max_iter", "eps": "finite_diff_abs_step"}
 
@@ -49,14 +50,16 @@ def minimize_ipopt(
         ``x``, ``success``, ``fun``, ``nfev``, ``njev``, ``nit``, and the ``info`` of
         `Problem.solve`, with its ``status`` and ``message``.
     """
-    keywords, sign, uses_hessian = dict(options or {}), 1.0, True
-    if method is None:
-        given = {_RENAMED.get(ipopt.text(k), k): value for k, value in keywords.items()}
-        read = ipopt.read_options({"print_level": 0, **({"tol": tol} if tol else {}), **given})
-        keywords, sign, uses_hessian, tol = read.for_solver(), read.sign, read.uses_hessian, None
+    read = None if method is not None else _read_options(options or {}, tol)
+    sign, uses_hessian = (read.sign, read.uses_hessian) if read else (1.0, True)
     if not uses_hessian:
         hess = hessp = None
-    box = read_bounds(bounds)
+    if read and not read.uses_gradient and jac is not True:
+        jac = None
+    uses_jacobian = read is None or read.uses_jacobian
+    is_one_pair = isinstance(bounds, Sequence) and len(bounds) == 2 and all(map(_is_limit, bounds))
+    box = read_bounds([bounds] if is_one_pair else bounds)  # type: ignore[list-item]
+    rows = [_constraint(given, uses_jacobian, uses_hessian) for given in listed(constraints)]
     result = minimize(
         _wrapped(fun, kwargs, sign, is_pair=jac is True),
         np.ravel(x0),
@@ -66,16 +69,17 @@ def minimize_ipopt(
         _wrapped(hess, kwargs, sign),
         _wrapped(hessp, kwargs, sign),
         bounds=box and Limits(*map(ipopt.limit, box)),
-        constraints=[_constraint(given, uses_hessian) for given in listed(constraints)],
-        tol=tol,
+        constraints=rows,
+        tol=None if read else tol,
         callback=callback,
-        options=keywords,
+        options=read.for_solver() if read else dict(options or {}),
     )
-    if method is not None:
+    if read is None:
         return result
-    info = describe(result, sign)
+    read.log(result)
+    info = describe(result, sign) | _one_sided(rows, result, sign)
     return OptimizeResult(
-        x=result.x if np.ndim(x0) else result.x[0],
+        x=result.x,
         success=result.success,
         status=info["status"],
         message=info["status_msg"],
@@ -85,6 +89,34 @@ def minimize_ipopt(
         njev=result.njev,
         nit=result.inner_nit,
     )
+
+
+def _read_options(options: Mapping[Any, Any], tol: float | None) -> ipopt.IpoptOptions:
+    given = {_RENAMED.get(ipopt.text(k), k): value for k, value in options.items()}
+    return ipopt.read_options({"print_level": 0, **({"tol": tol} if tol else {}), **given})
+
+
+def _is_limit(value: object) -> bool:
+    return value is None or np.isscalar(value)
+
+
+def _one_sided(constraints: list[Any], result: Result, sign: float) -> dict[str, Vector]:
+    """The rows and their multipliers as cyipopt has them: each is = 0 or >= 0, in SciPy's old form.
+
+    A constraint with both kinds leaves its equalities in its place, and the rest after all others.
+    """
+    blocks, later = [np.empty((2, 0))], []
+    for given, g, y in zip(constraints, result.constr, result.v, strict=False):
+        if not hasattr(given, "lb"):
+            blocks.append(np.array([g, y]))
+            continue
+        lb, ub = (np.broadcast_to(limit, g.shape) for limit in (given.lb, given.ub))
+        below = np.array([g - lb, np.minimum(y, 0)])[:, (lb != ub) & (lb > -np.inf)]
+        above = np.array([ub - g, -np.maximum(y, 0)])[:, (lb != ub) & (ub < np.inf)]
+        blocks.append(np.array([g - lb, y])[:, lb == ub])
+        (later if blocks[-1].size else blocks).append(np.hstack([below, above]))
+    g, y = np.hstack(blocks + later)
+    return {"g": g, "mult_g": sign * y}
 
 
 def _wrapped(
@@ -107,16 +139,18 @@ def _wrapped(
     return call
 
 
-def _constraint(given: Any, uses_hessian: bool) -> object:
+def _constraint(given: Any, uses_jacobian: bool, uses_hessian: bool) -> Any:
     if isinstance(given, Mapping):
         kwargs, is_pair = given.get("kwargs"), given.get("jac") is True
         return {
             **given,
             "fun": _wrapped(given.get("fun"), kwargs, is_pair=is_pair),
-            "jac": _wrapped(given.get("jac"), kwargs),
+            "jac": _wrapped(given.get("jac"), kwargs) if uses_jacobian or is_pair else None,
             "hess": _wrapped(given.get("hess"), kwargs) if uses_hessian else None,
         }
     constraint = copy.copy(given)
+    if hasattr(given, "jac") and not uses_jacobian:
+        constraint.jac = "2-point"
     if hasattr(given, "lb"):
         constraint.lb = ipopt.limit(without_none(given.lb, -np.inf))
         constraint.ub = ipopt.limit(without_none(given.ub, np.inf))

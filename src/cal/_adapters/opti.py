@@ -6,8 +6,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from cal._adapters.casadi import NlpSolver
+from cal._adapters.casadi import NlpSolver, Watcher
 from cal._adapters.casadi_models import Buffered, ca
+from cal._types import Vector
 
 
 class OptiSolution:
@@ -63,8 +64,9 @@ class SolveError(RuntimeError):
     solution: OptiSolution
 
 
-class _Built:
-    """The solver for an Opti, which serves until its objective or its constraints change."""
+class Built:
+    """The solver for an Opti, which serves until its objective or its constraints change. The
+    options are those of nlpsol."""
 
     def __init__(self, opti: Any, options: Mapping[str, Any]) -> None:
         x, p, duals = self.symbols = [ca.MX(symbol) for symbol in (opti.x, opti.p, opti.lam_g)]
@@ -72,7 +74,7 @@ class _Built:
             raise ValueError("cal's variables are continuous, but this Opti has integer ones")
         self._objective, self.options = opti.f, dict(options)
         nlp = {"x": x, "p": p, "f": opti.f, "g": opti.g}
-        self.solver = NlpSolver("opti", nlp, {"cal": options, "calc_lam_p": False})
+        self.solver = NlpSolver("opti", nlp, {**options, "calc_lam_p": False})
         self.limits = Buffered([p], ca.densify(ca.vertcat(ca.MX(0, 1), opti.lbg, opti.ubg)))
         self.start = ca.vertcat(x, p, duals)
 
@@ -83,8 +85,15 @@ class _Built:
         )
         return bool(is_same and ca.is_equal(opti.f, self._objective) and options == self.options)
 
+    def solve(self, opti: Any, watcher: Watcher | None = None) -> tuple[dict[str, Vector], Vector]:
+        """The outputs of nlpsol, and the parameters."""
+        n, count = (symbol.nnz() for symbol in self.symbols[:2])
+        x0, p, y = np.split(np.ravel(opti.value(self.start, opti.initial())), [n, n + count])
+        lower, upper = np.split(self.limits(p), 2)
+        return self.solver._solve(x0, p, lbg=lower, ubg=upper, lam_g0=y, watcher=watcher), p
 
-_BUILT: WeakKeyDictionary[Any, _Built] = WeakKeyDictionary()
+
+_BUILT: WeakKeyDictionary[Any, Built] = WeakKeyDictionary()
 
 
 def solve(opti: Any, options: Mapping[str, Any] | None = None) -> OptiSolution:
@@ -103,14 +112,10 @@ def solve(opti: Any, options: Mapping[str, Any] | None = None) -> OptiSolution:
     SolveError
         If it is not solved.
     """
-    built = _BUILT.get(opti)
-    if built is None or not built.fits(opti, options or {}):
-        built = _BUILT[opti] = _Built(opti, options or {})
-    n, count = (symbol.nnz() for symbol in built.symbols[:2])
-    given = np.ravel(opti.value(built.start, opti.initial()))
-    x0, p, y = np.split(given, [n, n + count])
-    lower, upper = np.split(built.limits(p), 2)
-    found = built.solver._solve(x0, p, lbg=lower, ubg=upper, lam_g0=y)
+    built, given = _BUILT.get(opti), {"cal": dict(options or {})}
+    if built is None or not built.fits(opti, given):
+        built = _BUILT[opti] = Built(opti, given)
+    found, p = built.solve(opti)
     solution = OptiSolution(
         opti, built.symbols, [found["x"], p, found["lam_g"]], built.solver.stats()
     )

@@ -18,6 +18,14 @@ class EvaluationError(ArithmeticError):
     """Raised by a callback to say that it has no value at this point."""
 
 
+class Malformed(ValueError):
+    """A derivative does not fit its structure. `code` is the status that cyipopt gives for that."""
+
+    def __init__(self, message: str, code: int = -13) -> None:
+        super().__init__(message)
+        self.code = code
+
+
 class Structure:
     """Where a list of entries goes in a matrix. They may come in any order, and repeats add up."""
 
@@ -25,11 +33,13 @@ class Structure:
         self, name: str, rows: ArrayLike, columns: ArrayLike, shape: tuple[int, int]
     ) -> None:
         rows, columns = (np.ravel(index).astype(np.int64) for index in (rows, columns))
+        code = -12 if name == "hessian" else -100
         if rows.size != columns.size:
-            raise ValueError(f"{name}structure gives {rows.size} rows and {columns.size} columns")
+            sizes = f"{rows.size} rows and {columns.size} columns"
+            raise Malformed(f"{name}structure gives {sizes}", code)
         for index, size in zip((rows, columns), shape, strict=True):
             if index.size and not 0 <= index.min() <= index.max() < size:
-                raise ValueError(f"{name}structure has an index outside the shape {shape}")
+                raise Malformed(f"{name}structure has an index outside the shape {shape}", code)
         if name == "hessian":
             rows, columns = np.maximum(rows, columns), np.minimum(rows, columns)
         cells, self._places = np.unique(rows * shape[1] + columns, return_inverse=True)
@@ -40,10 +50,13 @@ class Structure:
     def weighted_rows(self, entries: ArrayLike, weights: Vector) -> ArrayLike:
         return np.bincount(self._columns, np.ravel(entries) * weights[self._rows], self._width)
 
+    def pattern(self) -> object:
+        return self.filled(np.ones(self._places.size)).to_scipy(self._width)
+
     def filled(self, entries: ArrayLike) -> Csr:
         values = np.ravel(entries)
         if values.size != self._places.size:
-            raise ValueError(
+            raise Malformed(
                 f"{self._name} returned {values.size} entries, but its structure has "
                 f"{self._places.size}"
             )
@@ -78,11 +91,15 @@ class Oracle:
     ) -> AdaptedProblem:
         given = self.functions
         jac = self._jacobian if "jacobian" in given else "2-point"
+        structure = None if "jacobian" in given else self.jacobian_structure
+        rows = NonlinearConstraint(
+            self.rows, *limits, jac, finite_diff_jac_sparsity=structure and structure.pattern()
+        )
         return AdaptedProblem(
             self._objective,
             jac=self._gradient if "gradient" in given else None,
             bounds=bounds,
-            constraints=[NonlinearConstraint(self.rows, *limits, jac)] if limits[0].size else [],
+            constraints=[rows] if limits[0].size else [],
             lagrangian=self._hessian if "hessian" in given else None,
             scales=scales,
         )
@@ -119,7 +136,7 @@ class Oracle:
 
     def lagrangian_gradient(self, x: Vector, weights: Vector) -> Vector:
         """NaN unless the first derivatives are given."""
-        if "gradient" not in self.functions or (weights.size and not self.jacobian_structure):
+        if "gradient" not in self.functions or (weights.size and "jacobian" not in self.functions):
             return np.full(x.size, np.nan)
         gradient = np.ravel(self._gradient(x.copy())).astype(float)
         if self.jacobian_structure:

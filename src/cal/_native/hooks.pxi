@@ -26,6 +26,7 @@ cdef extern from "api/host.h" nogil:
         long most_points
         int may_drop_hessians, may_tie
         int (*search)(c.cal_subproblem *, double *, double, void *) noexcept nogil
+        int (*step)(const c.cal_progress *, void *) noexcept nogil
 
     void solver_set_offers(c.cal_solver *solver, Offers offers)
     long solver_revisit(c.cal_solver *solver, const double *x)
@@ -54,6 +55,11 @@ cdef object empty_array = np.empty
 cdef Py_ssize_t FIRST_CAPACITY = 32
 
 
+cdef inline HistoryEntry entry_of(const c.cal_progress *p) noexcept nogil:
+    return HistoryEntry(p.iteration, p.f, p.violation, p.optimality, p.complementarity, p.rho,
+                        p.inner_iterations, p.evaluations, p.seconds)
+
+
 @cython.final
 @cython.internal
 cdef class Hooks:
@@ -61,7 +67,7 @@ cdef class Hooks:
     cdef object show, magical_step, inner
     cdef list points  # of all the iterations, if they are wanted
     cdef bint shows, keeps_points, out_of_memory
-    cdef bint shows_all  # `show` also gets the start and the multipliers
+    cdef bint shows_all  # `show` also gets the start, each step, and the multipliers
     cdef bint has_stopped  # `show` has ended the run
     cdef int subproblems
     cdef HistoryEntry *records
@@ -79,9 +85,7 @@ cdef class Hooks:
                 self.out_of_memory = True
                 return False
             self.records, self.capacity = <HistoryEntry *>grown, room
-        self.records[self.count] = HistoryEntry(
-            p.iteration, p.f, p.violation, p.optimality, p.complementarity, p.rho,
-            p.inner_iterations, p.evaluations, p.seconds)
+        self.records[self.count] = entry_of(p)
         self.count += 1
         return True
 
@@ -107,7 +111,7 @@ cdef int show_progress(const c.cal_progress *progress, void *user) noexcept with
             hooks.points.append(copy_of(progress.x, hooks.binding.n))
         if not hooks.shows or (progress.iteration == 0 and not hooks.shows_all):
             return c.CAL_OK
-        state = <dict>hooks.records[hooks.count - 1]
+        state = <dict>entry_of(progress)
         state.update(x=copy_of(progress.x, hooks.binding.n), maxcv=progress.violation)
         if hooks.binding.objective.core.residuals:
             state.update(cost=progress.f, fun=residuals_at(hooks.binding, progress.x))
@@ -181,7 +185,7 @@ cdef Hooks new_hooks(Binding binding, wanted, bint holds_gil):
     cdef Function objective = binding.objective
     cdef Offers offers = Offers(objective.combined, binding.n * objective.takes_complex_steps,
                                 takes_complex_steps(binding),
-                                objective.link is None, 0, False, False, NULL)
+                                objective.link is None, 0, False, False, NULL, NULL)
     if objective.core.residuals:
         offers.most_points = objective.spec.squares.most_points
     memset(&table, 0, sizeof(table))
@@ -193,6 +197,8 @@ cdef Hooks new_hooks(Binding binding, wanted, bint holds_gil):
     if wanted is not None:
         hooks.show, hooks.shows_all = wanted.show, wanted.shows_all
         hooks.shows = hooks.show is not None
+        if hooks.shows_all:
+            offers.step = show_progress
         if wanted.keeps_points:
             hooks.points, hooks.keeps_points = [], True
         if wanted.logs:

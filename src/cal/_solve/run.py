@@ -16,14 +16,15 @@ _STATUSES = {int(status): status for status in Status}
 
 
 class Observer:
-    """An adapter's callback. It sees the start too, and its state has the multipliers y and z."""
+    """An adapter's callback. It sees the start and each step once, with the multipliers y and z."""
 
     def __init__(self, show: Callable[[OptimizeResult], bool]) -> None:
         """`show` says whether to stop."""
-        self._show = show
+        self._show, self._last = show, (-1, b"")
 
     def __call__(self, state: OptimizeResult) -> bool:
-        return self._show(state)
+        last, self._last = self._last, (state.inner_nit, state.x.tobytes())
+        return last != self._last and self._show(state)
 
 
 class Offers(NamedTuple):
@@ -38,7 +39,7 @@ class _Hooks(NamedTuple):
     """What a run does besides keeping its history and watching for Ctrl-C."""
 
     show: Callable[[ResultFields], bool] | None  # gets each outer iterate; says whether to stop
-    shows_all: bool  # it gets the start and the multipliers too
+    shows_all: bool  # it gets the start, each step and the multipliers too
     keeps_points: bool
     logs: bool
     magical_step: UserFunction | None

@@ -1,0 +1,266 @@
+"""An OpenMDAO driver."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+
+from cal._adapters import ipopt
+from cal._results.result import Result
+from cal._solve.minimize import minimize
+from cal._types import Array, Vector
+
+try:
+    from openmdao.api import AnalysisError, Group
+    from openmdao.core import driver
+except ImportError as error:
+    raise ImportError(
+        'cal.openmdao needs OpenMDAO: pip install "cal-optimize[openmdao]"'
+    ) from error
+
+_WITH_TOTALS = None, "SLSQP", "trust-constr", "BFGS", "CG", "L-BFGS-B", "Newton-CG", "TNC"
+_WITHOUT_TOTALS = "COBYLA", "COBYQA", "Nelder-Mead", "Powell"
+_FEATURES = {
+    "optimization": True,
+    "equality_constraints": True,
+    "inequality_constraints": True,
+    "two_sided_constraints": True,
+    "linear_constraints": True,
+    "simultaneous_derivatives": True,
+    "multiple_objectives": False,
+    "active_set": False,
+    "integer_design_vars": False,
+    "distributed_design_vars": False,
+}
+
+Named = dict[str, Vector]
+
+
+class Driver(driver.Driver):
+    """Optimizes a model with its total derivatives. It takes the place of ScipyOptimizeDriver.
+
+    An ``AnalysisError`` marks a point as undefined, and the run goes round it.
+
+    Parameters
+    ----------
+    tol, maxiter, disp, journal
+        As in `cal.minimize`. ``disp`` prints the iterations.
+    optimizer : str, optional
+        The name of a method of SciPy's, as in `cal.minimize`. With one that takes no derivatives,
+        such as ``"COBYLA"``, no totals are computed.
+    singular_jac_behavior, singular_jac_tol
+        As in ScipyOptimizeDriver.
+
+    Attributes
+    ----------
+    opt_settings : dict
+        Any other options of `cal.minimize`.
+    solution : Result or None
+        Of the last run, in the driver's scaling.
+    """
+
+    __module__ = "cal.openmdao"
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self._support(_FEATURES)
+        self.opt_settings: dict[str, object] = {}
+        self.solution: Result | None = None
+        self.fail = False
+        self._multipliers: tuple[Named, Named] = {}, {}
+
+    def _declare_options(self) -> None:
+        declare = self.options.declare
+        declare("optimizer", None, values=_WITH_TOTALS + _WITHOUT_TOTALS, desc="Whose conventions.")
+        declare("tol", None, lower=0.0, allow_none=True, desc="The tolerance.")
+        declare("maxiter", None, lower=0, allow_none=True, desc="The most iterations.")
+        declare("disp", False, types=(int, bool), desc="Whether to print the iterations.")
+        declare("journal", None, desc="A file that keeps each evaluation, to resume from.")
+        declare(
+            "singular_jac_behavior",
+            "warn",
+            values=["error", "warn", "ignore"],
+            desc="What to do if the first totals have a zero row or column.",
+        )
+        declare("singular_jac_tol", 1e-16, desc="What counts as zero there.")
+
+    @property
+    def _scipy_optimize_result(self) -> Result | None:
+        """Scripts read ScipyOptimizeDriver's message there, since it has no public place."""
+        return self.solution
+
+    def _support(self, features: Mapping[str, bool]) -> None:
+        self.supports._read_only = False
+        self.supports.update(features)
+        self.supports._read_only = True
+
+    def _get_name(self) -> str:
+        return "cal"
+
+    def _setup_driver(self, problem: Any) -> None:
+        self._support({"gradients": self.options["optimizer"] in _WITH_TOTALS})
+        super()._setup_driver(problem)
+        if len(self._objs) > 1:
+            raise RuntimeError(f"{self.msginfo} currently does not support multiple objectives.")
+
+    def run(self) -> bool:
+        """Leaves the model at the best point. Returns whether the run has failed."""
+        self.result.reset()
+        self.iter_count, self._total_jac, self._total_jac_linear = 0, None, None
+        self._check_for_missing_objective()
+        self._check_for_invalid_desvar_values()
+        if not self._designvars:
+            raise RuntimeError("Problem has no design variables.")
+        model = _Model(self)
+        options = {name: self.options[name] for name in ("maxiter", "disp", "journal")}
+        self.solution = result = minimize(
+            model.objective,
+            model.x0,
+            method=self.options["optimizer"],
+            jac=model.gradient if self.supports["gradients"] else None,
+            bounds=Bounds(*model.limits("design_var", model.variables)),
+            constraints=model.constraints(),
+            tol=self.options["tol"],
+            options={k: value for k, value in options.items() if value is not None}
+            | self.opt_settings,
+        )
+        model.visit(result.x)
+        self._multipliers = model.multipliers(result)
+        self.fail = not result.success
+        if self.fail and self._problem().comm.rank == 0:
+            print(f"Optimization FAILED.\n{result.message}")
+        return self.fail
+
+    def get_multipliers(self, driver_scaling: bool = False) -> tuple[Named, Named]:
+        """Those of the design variables' bounds, and of the constraints, by their names.
+
+        As in ``compute_lagrange_multipliers``, one is positive at an upper limit.
+        """
+        if self.solution is None:
+            raise RuntimeError("there are no multipliers before run_driver")
+        z, y = ({name: v.copy() for name, v in part.items()} for part in self._multipliers)
+        z, y = (z, y) if driver_scaling else self._autoscaler.apply_mult_unscaling(z, y)
+        return z, y
+
+
+class _Model:
+    """A driver's model as functions of one vector. It is run once for each point."""
+
+    def __init__(self, owner: Driver) -> None:
+        self._driver, self._problem = owner, owner._problem()
+        self.variables: Named = owner.get_design_var_values()
+        self.x0 = _joined(self.variables.values())
+        self._run()
+        self._at, self._totals = self.x0.tobytes(), None
+        self._is_checked = owner.options["singular_jac_behavior"] == "ignore"
+        has_totals = owner.supports["gradients"]
+        self._linear = {
+            k: v for k, v in self._rows.items() if has_totals and owner._cons[k]["linear"]
+        }
+        self._curved = {k: v for k, v in self._rows.items() if k not in self._linear}
+        if self._linear:
+            self._matrix = sparse.csr_matrix(self._totals_of(self._linear))
+        if has_totals:
+            self._problem.get_total_coloring(owner._coloring_info, run_model=False)
+
+    def _run(self) -> None:
+        owner = self._driver
+        with driver.RecordingDebugging(owner._get_name(), owner.iter_count, owner):
+            owner.iter_count += 1
+            with self._problem.model._relevance.nonlinear_active("iter"):
+                owner._run_solve_nonlinear()
+        self._f: float = _joined(owner.get_objective_values().values()).item()
+        self._rows: Named = {
+            k: np.ravel(v).copy() for k, v in owner.get_constraint_values().items()
+        }
+
+    def visit(self, x: Vector) -> bool:
+        """Returns whether the model is defined there."""
+        if x.tobytes() != self._at:
+            self._at, self._totals = b"", None
+            self._driver._vectors["design_var"].set_data(x, driver_scaling=True)
+            self._driver._set_design_vars(driver_scaling=True)
+            try:
+                self._run()
+            except AnalysisError:
+                self._f, self._rows = np.nan, {k: v * np.nan for k, v in self._rows.items()}
+            self._at = x.tobytes()
+        return not np.isnan(self._f)
+
+    def objective(self, x: Vector) -> float:
+        self.visit(x)
+        return self._f
+
+    def gradient(self, x: Vector) -> Any:
+        return self._totals_at(x)[0]
+
+    def _values(self, x: Vector) -> Vector:
+        self.visit(x)
+        return _joined(map(self._rows.__getitem__, self._curved))
+
+    def _jacobian(self, x: Vector) -> Any:
+        return sparse.csr_matrix(self._totals_at(x)[1:])
+
+    def _totals_of(self, names: Iterable[str]) -> Array:
+        totals: Array = self._driver._compute_totals(list(names), list(self.variables), "array")
+        return totals
+
+    def _totals_at(self, x: Vector) -> Any:
+        if self.visit(x) and self._totals is None:
+            try:
+                self._totals = self._totals_of([*self._driver._objs, *self._curved]).copy()
+                self._check_once()
+            except AnalysisError:
+                pass
+        if self._totals is None:
+            return np.full((1 + sum(map(np.size, self._curved.values())), x.size), np.nan)
+        return self._totals
+
+    def _check_once(self) -> None:
+        groups = self._problem.model.system_iter(include_self=True, recurse=True, typ=Group)
+        options, was_checked, self._is_checked = self._driver.options, self._is_checked, True
+        if was_checked or not self._driver._total_jac or any(g._has_approx for g in groups):
+            return
+        raises = options["singular_jac_behavior"] == "error"
+        self._driver._total_jac.check_total_jac(raise_error=raises, tol=options["singular_jac_tol"])
+
+    def limits(self, kind: str, named: Named) -> tuple[Vector, Vector]:
+        scaled = self._driver._autoscaler.get_bounds_scaling(kind)
+
+        def side(name: str, end: str, absent: float) -> Any:
+            given = (getattr(scaled[name], key, None) for key in ("equals", end))
+            limit = next((value for value in given if value is not None), absent)
+            return np.broadcast_to(np.ravel(limit), named[name].size)
+
+        lower, upper = (
+            ipopt.limit(_joined(side(name, *end) for name in named))
+            for end in (("lower", -np.inf), ("upper", np.inf))
+        )
+        return lower, upper
+
+    def constraints(self) -> list[Any]:
+        found = []
+        if self._curved:
+            jac = self._jacobian if self._driver.supports["gradients"] else "2-point"
+            limits = self.limits("constraint", self._curved)
+            found.append(NonlinearConstraint(self._values, *limits, jac))
+        if self._linear:
+            offset = _joined(self._linear.values()) - self._matrix @ self.x0
+            lower, upper = self.limits("constraint", self._linear)
+            found.append(LinearConstraint(self._matrix, lower - offset, upper - offset))
+        return found
+
+    def multipliers(self, result: Result) -> tuple[Named, Named]:
+        rows = self._curved | self._linear
+        return _split(result.z, self.variables), _split(_joined(result.v), rows)
+
+
+def _joined(parts: Iterable[Any]) -> Vector:
+    return np.concatenate([np.empty(0), *map(np.ravel, parts)])
+
+
+def _split(vector: Vector, named: Mapping[str, Vector]) -> Named:
+    ends = np.cumsum([part.size for part in named.values()], dtype=int)
+    return dict(zip(named, np.split(vector, ends), strict=False))
