@@ -4,6 +4,9 @@ python -m bench.compare       cal, Ipopt, SLSQP and trust-constr on .nl files or
 python -m bench.profiles      Dolan-More performance profiles from the CSV of a comparison
 python -m bench.scipy_tests   SciPy's own tests, with cal.minimize put in (needs pytest)
 python -m bench.cvxpy_tests   CVXPY's own tests, with cal in Ipopt's place (needs pytest and CVXPY)
+python -m bench.cyipopt_tests   cyipopt's own tests, on cal.cyipopt (needs pytest)
+python -m bench.openmdao_tests  OpenMDAO's tests of its SciPy driver (needs pytest and OpenMDAO)
+python -m bench.clients       AeroSandbox, do-mpc, rockit and opty, on cal and on Ipopt
 python -m bench.mpc           steps of a predictive controller, against warm-started Ipopt
 python -m bench.autodiff      traced NumPy code against hand-written derivatives
 python -m bench.sensitivity   a solution's derivatives by 100 parameters, against one solve

@@ -24,8 +24,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, tarfile.open(sys.argv[1]) as archive:
         for member in archive:
             name = Path(member.name).name
-            if "/tests/" in member.name and name.endswith(".py") and name != "__init__.py":
-                Path(folder, name).write_bytes(archive.extractfile(member).read())
+            is_test = "/tests/" in member.name and name.endswith(".py") and name != "__init__.py"
+            if is_test and (file := archive.extractfile(member)):
+                Path(folder, name).write_bytes(file.read())
         code = pytest.main(
             [*quiet, "--disable-warnings", "--rootdir", folder, folder, *sys.argv[2:]]
         )

@@ -6,6 +6,7 @@ import types as _types
 
 from cal._adapters.cyipopt import CyIpoptEvaluationError, Problem
 from cal._adapters.ipopt import INFINITE as INF
+from cal._adapters.ipopt import WORDS as _WORDS
 from cal._adapters.minimize_ipopt import minimize_ipopt
 from cal._adapters.scipy_wrapper import IpoptProblemWrapper
 
@@ -49,6 +50,7 @@ def install() -> None:
     vars(module).update({name: globals()[name] for name in __all__})
     # The second is the release whose interface this follows, which libraries test.
     vars(module).update(__spec__=_machinery.ModuleSpec("cyipopt", None), __version__="1.6.1")
-    vars(module).update(scipy_interface=module)
+    messages = {code: words.encode() for code, words in _WORDS.items()}
+    vars(module).update(scipy_interface=module, STATUS_MESSAGES=messages)
     _sys.modules["cyipopt.exceptions"] = exceptions
     _sys.modules["cyipopt"] = _sys.modules["cyipopt.scipy_interface"] = module

@@ -1,5 +1,6 @@
 """What libraries have come to count on in cyipopt."""
 
+import subprocess
 import sys
 
 import numpy as np
@@ -118,14 +119,23 @@ def test_under_its_name_it_reports_as_cyipopt_does(installed):
         assert problem_of(owner).solve([1, 0])[1]["status"] == -100
 
 
-def test_pyomos_own_cyipopt_solver(installed):
-    pyo = pytest.importorskip("pyomo.environ")
-    from pyomo.contrib.pynumero.asl import AmplInterface
+def test_pyomos_own_cyipopt_solver():
+    """It needs a compiled library of PyNumero's to solve, but not to read the endings."""
+    pytest.importorskip("pyomo")
+    script = """
+import cal.cyipopt
+cal.cyipopt.install()
+import cyipopt, pyomo.environ as pyo
+from pyomo.contrib.pynumero.algorithms.solvers import cyipopt_solver as client
+from pyomo.contrib.pynumero.asl import AmplInterface
 
-    if not AmplInterface.available():
-        pytest.skip("Pyomo lacks PyNumero's compiled library")
+assert client.cyipopt_interface.cyipopt_available
+assert set(cyipopt.STATUS_MESSAGES.values()) <= set(client._cyipopt_status_enum)
+if AmplInterface.available():
     m = pyo.ConcreteModel()
     m.x = pyo.Var(initialize=0.5)
     m.f, m.c = pyo.Objective(expr=(m.x - 3) ** 2), pyo.Constraint(expr=m.x**2 <= 1)
     pyo.assert_optimal_termination(pyo.SolverFactory("cyipopt").solve(m))
-    assert m.x.value == pytest.approx(1)
+    assert abs(m.x.value - 1) < 1e-7
+"""
+    subprocess.run([sys.executable, "-c", script], check=True, timeout=60)

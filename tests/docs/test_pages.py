@@ -19,6 +19,7 @@ OPTIONAL_PACKAGES = {
     "jax",
     "matplotlib",
     "numba",
+    "openmdao",
     "pyomo",
 }
 

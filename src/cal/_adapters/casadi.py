@@ -63,9 +63,8 @@ class NlpSolver:
         nlp = _function(nlp)
         self._n, self._count, self._m = nlp.nnz_in(0), nlp.nnz_in(1), nlp.nnz_out(1)
         self._simple = SimpleBounds(nlp) if self._m and own.get("detect_simple_bounds") else None
-        inner = self._simple.nlp if self._simple else nlp
+        self._inner = inner = self._simple.nlp if self._simple else nlp
         problem, self._set_parameters = problem_of(inner, self._options, bool(own.get("expand")))
-        self._rows = lambda x, p: inner(x, p)[1].full().ravel()
         self._solver = Solver(problem, **self._options.for_solver())
         self._raises, self._callback = own.get("error_on_fail"), own.get("iteration_callback")
         self._slope = _slope_by_p(nlp) if self._count and own.get("calc_lam_p", True) else None
@@ -153,7 +152,8 @@ class NlpSolver:
         watchers = [each for each in (watcher, self._callback and self._call_back) if each]
 
         def show(state: OptimizeResult) -> bool:
-            outputs = self._outputs(state.x, p, state.fun, self._rows(state.x, p), state.y, state.z)
+            g = self._inner(state.x, p)[1].full().ravel()
+            outputs = self._outputs(state.x, p, state.fun, g, state.y, state.z)
             return any(each(state.inner_nit, outputs) for each in watchers)
 
         self._last = result = self._solver.solve(x, warm, Observer(show) if watchers else None)

@@ -58,7 +58,7 @@ def minimize_ipopt(
         jac = None
     uses_jacobian = read is None or read.uses_jacobian
     is_one_pair = isinstance(bounds, Sequence) and len(bounds) == 2 and all(map(_is_limit, bounds))
-    box = read_bounds([bounds] if is_one_pair else bounds)  # type: ignore[list-item]
+    box = read_bounds([bounds] if is_one_pair else bounds)
     rows = [_constraint(given, uses_jacobian, uses_hessian) for given in listed(constraints)]
     result = minimize(
         _wrapped(fun, kwargs, sign, is_pair=jac is True),
@@ -105,7 +105,7 @@ def _one_sided(constraints: list[Any], result: Result, sign: float) -> dict[str,
 
     A constraint with both kinds leaves its equalities in its place, and the rest after all others.
     """
-    blocks, later = [np.empty((2, 0))], []
+    blocks, later = [np.empty((2, 0))], list[Vector]()
     for given, g, y in zip(constraints, result.constr, result.v, strict=False):
         if not hasattr(given, "lb"):
             blocks.append(np.array([g, y]))

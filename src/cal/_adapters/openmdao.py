@@ -153,7 +153,8 @@ class _Model:
         self.variables: Named = owner.get_design_var_values()
         self.x0 = _joined(self.variables.values())
         self._run()
-        self._at, self._totals = self.x0.tobytes(), None
+        self._at = self.x0.tobytes()
+        self._totals: Array | None = None
         self._is_checked = owner.options["singular_jac_behavior"] == "ignore"
         has_totals = owner.supports["gradients"]
         self._linear = {

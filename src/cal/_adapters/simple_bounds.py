@@ -17,20 +17,19 @@ class SimpleBounds:
         rows, columns = (np.array(v, int) for v in ca.jacobian_sparsity(g, x).get_triplet())
         is_curved = np.array(ca.which_depends(g, x, 2, True), bool)
         is_single = (np.bincount(rows)[rows] == 1) & ~is_curved[rows]
-        rows, columns, zero = rows[is_single], columns[is_single], np.zeros(x.nnz())
+        rows, columns = rows[is_single], columns[is_single]
         # With NaN for all that varies, only a constant slope is a number.
         along = ca.jtimes(g[rows.tolist(), 0], x, type(x).ones(x.nnz()))
         slopes = Buffered([x, p], ca.densify(along))(np.nan, np.nan)
         is_simple = np.isfinite(slopes) & (slopes != 0)
         self._rows, self._columns, self._slopes = (v[is_simple] for v in (rows, columns, slopes))
         self._kept = np.setdiff1d(np.arange(g.nnz()), self._rows)
-        at = Buffered([x, p], ca.densify(g[self._rows.tolist(), 0]))
-        self._offsets_at = lambda values: at(zero, values)
+        self._values = Buffered([x, p], ca.densify(g[self._rows.tolist(), 0]))
         self.nlp = ca.Function("nlp", [x, p], [f, g[self._kept.tolist(), 0]])
 
     def moved(self, box: Limits, limits: Limits, p: Vector) -> tuple[Limits, Limits]:
         """The bounds and the rows' limits. The other methods refer to the last of these."""
-        self._offsets = self._offsets_at(p)
+        self._offsets = self._values(0, p)
         own = np.array(limits)[:, self._rows]
         self._ends = np.sort((own - self._offsets) / self._slopes, axis=0)
         self._box = np.array(box)
