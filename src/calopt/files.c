@@ -58,6 +58,8 @@ static long process_number(void) {
 }
 
 static int replace(const char *from, const char *to) {
+    struct stat old;
+    if (!stat(to, &old)) chmod(from, old.st_mode & 0777);
     return rename(from, to) ? errno : 0;
 }
 

@@ -77,6 +77,7 @@ static int set_option(Request *request, const char *name, const char *value, int
     if (strcmp(word.text, FILE_OPTION))
         return settings_set(&request->settings, name, value, message);
     if (is_in_file) return message_refuse(message, "a file of options cannot name another");
+    request->names_file = 1;
     return *value ? set_from_file(request, value, message) : CAL_OK;
 }
 
@@ -133,14 +134,10 @@ static int set_from_variable(Request *request, const char *list, char *message) 
 }
 
 /* Ipopt reads ipopt.opt in the working folder, unless another file is named. */
-static int set_as_ipopt(Request *request, const char *list, int count, const char *const *arguments,
-                        char *message) {
-    int names_file = list && strstr(list, FILE_OPTION);
-    for (int k = 1; k < count; k++) names_file |= strstr(arguments[k], FILE_OPTION) != NULL;
-    FILE *file = names_file ? NULL : platform_open(IPOPT_FILE, "rb");
+static int set_from_ipopts_file(Request *request, char *message) {
+    FILE *file = request->names_file ? NULL : platform_open(IPOPT_FILE, "rb");
     if (file) fclose(file);
-    int error = file ? set_from_file(request, IPOPT_FILE, message) : CAL_OK;
-    return error ? error : set_from_variable(request, list, message);
+    return file ? set_from_file(request, IPOPT_FILE, message) : CAL_OK;
 }
 
 int request_read(Request *request, const CommandHost *host, int count, const char *const *arguments,
@@ -152,8 +149,7 @@ int request_read(Request *request, const CommandHost *host, int count, const cha
         if (*arguments[k] == '-') error = read_flag(request, arguments[k], message);
     if (error || request->action != ACTION_SOLVE) return error;
     if (request->is_ipopt)
-        error = set_as_ipopt(request, host->variable("ipopt_options", host->user), count, arguments,
-                             message);
+        error = set_from_variable(request, host->variable("ipopt_options", host->user), message);
     if (!error)
         error = set_from_variable(request, host->variable("calopt_options", host->user), message);
     for (int k = 1; k < count && !error; k++) {
@@ -166,6 +162,7 @@ int request_read(Request *request, const CommandHost *host, int count, const cha
         else
             request->model = arguments[k];
     }
+    if (!error && request->is_ipopt) error = set_from_ipopts_file(request, message);
     return error || request->model ? error : message_refuse(message, "no model was given");
 }
 

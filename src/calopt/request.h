@@ -12,6 +12,7 @@ typedef struct {
     Action action;
     const char *model; /* a path, which may lack its .nl */
     int is_ipopt;      /* by the program's name */
+    int names_file;    /* of options */
     int follows_ampl, wants_json;
     Text log_path; /* empty without output_file */
     Settings settings;

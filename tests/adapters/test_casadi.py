@@ -248,3 +248,18 @@ def test_derivatives_may_be_left_unused(model):
     assert solver.stats()["return_status"] == model.status
     if model.is_feasible:
         assert_allclose(found["x"].full().ravel(), model.ipopt["x"], atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("row", "most"),
+    [
+        (lambda x, p: ca.fmax(p, 1) * x, 0.75),
+        (lambda x, p: ca.if_else(p > 0, 2 * x, x), 1.5),
+        (lambda x, p: x + 2 * (x > 0.5), 1),
+    ],
+)
+def test_a_row_that_only_looks_simple_stays_a_row(row, most):
+    x, p = ca.SX.sym("x"), ca.SX.sym("p")
+    nlp = {"x": x, "p": p, "f": (x - 9) ** 2, "g": row(x, p)}
+    solver = cal.casadi.nlpsol("s", nlp, QUIET | {"detect_simple_bounds": True})
+    assert float(solver(x0=0.6, p=4, ubg=3)["x"]) == pytest.approx(most)

@@ -1,5 +1,8 @@
 """cal.casadi.install(), against the same code on CasADi's own Ipopt."""
 
+import copy
+import pickle
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -21,6 +24,7 @@ def install(monkeypatch):
         monkeypatch.setattr(
             casadi_install._EXTENSION, name, getattr(casadi_install._EXTENSION, name)
         )
+    monkeypatch.setattr(ca.Opti, "__init__", ca.Opti.__init__)
     return cal.casadi.install
 
 
@@ -128,3 +132,35 @@ def test_nlpsol_leaves_to_casadi_only_what_needs_a_function(install):
     with pytest.warns(OptimizeWarning, match="CasADi's own Ipopt"):
         inner = solver(p=(q := ca.MX.sym("q")))["x"]
     assert np.isclose(float(ca.Function("outer", [q], [inner])(5)), 5)
+
+
+def test_copies_stay_cals(install):
+    install()
+    opti, x, _, _ = disc()
+    for other in copy.copy(opti), copy.deepcopy(opti), ca.Opti(opti), opti.copy():
+        solution = copy.deepcopy(other.solve())
+        assert "result" in solution.stats()
+        assert_allclose(solution.opti.value(x), 1)
+    y = ca.SX.sym("y")
+    solver = pickle.loads(pickle.dumps(nlpsol("s", "ipopt", {"x": y, "f": (y - 2) ** 2}, QUIET)))
+    assert float(solver()["x"]) == pytest.approx(2) and solver.stats()["result"].success
+
+
+def test_limits_that_cross_are_a_failure_with_its_own_stats(install):
+    install()
+    opti, x, p, _ = disc()
+    opti.subject_to(opti.bounded(p - 2, x[0], 1))
+    opti.solve()
+    opti.set_value(p, 5)
+    with pytest.raises(RuntimeError):
+        opti.solve()
+    assert not opti.stats()["success"] and not opti.debug.value(x).any()
+
+
+def test_a_variable_that_becomes_an_integer_is_refused(install):
+    install()
+    opti, x, _, _ = disc()
+    opti.solve()
+    opti.set_domain(x, "integer")
+    with pytest.raises(ValueError, match="continuous"):
+        opti.solve()

@@ -138,3 +138,28 @@ def test_openmdaos_own_driver_runs_on_minimize(monkeypatch, optimizer):
     problem = problem_of(om.ScipyOptimizeDriver(optimizer=optimizer, tol=1e-9, disp=False))
     assert problem.run_driver().success
     assert_allclose(problem["x"], ANSWER, rtol=1e-6)
+
+
+@pytest.mark.parametrize("linear", [False, True])
+def test_a_negative_scaler_keeps_the_sense_of_a_limit(linear):
+    problem = problem_of(cal.openmdao.Driver(), linear=linear)
+    problem.model.set_design_var_options("x", scaler=np.array([1, -2, 1]))
+    problem.model.set_constraint_options("gap", scaler=-3)
+    problem.model.set_constraint_options("disc", scaler=-1)
+    problem.setup()
+    assert problem.run_driver().success
+    assert_allclose(problem["x"], ANSWER)
+
+
+@pytest.mark.parametrize(("unit", "row_unit", "upper"), [("km", None, 2), (None, "cm", 200)])
+def test_a_linear_row_has_its_units(unit, row_unit, upper):
+    problem = om.Problem(driver=cal.openmdao.Driver(), reports=False)
+    parts = om.ExecComp(["f = (x - 3)**2 + (z - 5)**2", "g = x + z"], units="m")
+    problem.model.add_subsystem("parts", parts, promotes=["*"])
+    problem.model.add_design_var("x", units=unit)
+    problem.model.add_design_var("z")
+    problem.model.add_objective("f")
+    problem.model.add_constraint("g", upper=upper, units=row_unit, linear=True)
+    problem.setup()
+    assert problem.run_driver().success
+    assert_allclose([problem["x"], problem["z"]], [[0], [2]], atol=1e-6)

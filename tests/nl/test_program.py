@@ -73,7 +73,7 @@ def test_under_ipopts_name_it_has_its_habits(calopt, program, disc, save, tmp_pa
     path, here = save(disc), {"cwd": tmp_path}
     assert "ITERATION_LIMIT" in calopt(path, command=[link], ipopt_options="max_iter=1").stdout
     save(b"max_iter 1\n", "ipopt.opt")
-    assert "ITERATION_LIMIT" in calopt(path, command=[link], start=here).stdout
+    assert "ITERATION_LIMIT" in calopt(path, "maxit=50", command=[link], start=here).stdout
     assert "SOLVED" in calopt(path, "option_file_name=", command=[link], start=here).stdout
     assert "SOLVED" in calopt(path, start=here).stdout
 

@@ -17,8 +17,8 @@ from cal._solve.solver import Solver
 from cal._types import Vector
 
 _OUTPUTS = "x", "f", "g", "lam_x", "lam_g", "lam_p"
-# It gets the number of a step, and the outputs there. It says whether to stop.
-Watcher = Callable[[int, dict[str, Vector]], bool]
+# It gets the state after a step, and the outputs there. It says whether to stop.
+Watcher = Callable[[OptimizeResult, dict[str, Vector]], bool]
 
 _UNIFIED = {
     Status.SOLVED: "SOLVER_RET_SUCCESS",
@@ -28,6 +28,10 @@ _UNIFIED = {
     Status.EVALUATION_LIMIT: "SOLVER_RET_LIMITED",
     Status.TIME_LIMIT: "SOLVER_RET_LIMITED",
 }
+
+
+class IllPosed(ValueError, RuntimeError):
+    """Limits cross. Libraries catch that as CasADi's RuntimeError."""
 
 
 def nlpsol(name: str, nlp: Any, options: Any = None, *more: Any) -> "NlpSolver":
@@ -60,7 +64,7 @@ class NlpSolver:
     def __init__(self, name: str, nlp: Any, options: Mapping[str, Any]) -> None:
         own, given = _split(options)
         self._name, self._options = name, ipopt.read_options(given)
-        nlp = _function(nlp)
+        nlp = as_function(nlp)
         self._n, self._count, self._m = nlp.nnz_in(0), nlp.nnz_in(1), nlp.nnz_out(1)
         self._simple = SimpleBounds(nlp) if self._m and own.get("detect_simple_bounds") else None
         self._inner = inner = self._simple.nlp if self._simple else nlp
@@ -146,7 +150,10 @@ class NlpSolver:
                 self._simple.moved(bounds, limits, p),
                 self._simple.inner(y, z),
             )
-        self._solver.update(bounds=bounds, limits=[limits] if y.size else [])
+        try:
+            self._solver.update(bounds=bounds, limits=[limits] if y.size else [])
+        except ValueError as error:
+            raise IllPosed(str(error)) from None
         self._set_parameters(p)
         warm = ipopt.warm_start(x, y, z, self._last) if self._options.uses_duals else None
         watchers = [each for each in (watcher, self._callback and self._call_back) if each]
@@ -154,7 +161,7 @@ class NlpSolver:
         def show(state: OptimizeResult) -> bool:
             g = self._inner(state.x, p)[1].full().ravel()
             outputs = self._outputs(state.x, p, state.fun, g, state.y, state.z)
-            return any(each(state.inner_nit, outputs) for each in watchers)
+            return any(each(state, outputs) for each in watchers)
 
         self._last = result = self._solver.solve(x, warm, Observer(show) if watchers else None)
         self._options.log(result)
@@ -171,7 +178,7 @@ class NlpSolver:
         values = x, np.array([sign * f]), g, sign * z, sign * y, by_p
         return dict(zip(_OUTPUTS, values, strict=True))
 
-    def _call_back(self, step: int, outputs: dict[str, Vector]) -> bool:
+    def _call_back(self, state: OptimizeResult, outputs: dict[str, Vector]) -> bool:
         callback: Any = self._callback
         wanted: list[Any] = [
             v if callback.numel_in(k) else [] for k, v in enumerate(outputs.values())
@@ -204,7 +211,7 @@ def _is_solver_option(options: dict[str, Any], name: str) -> bool:
         return False
 
 
-def _function(nlp: Any) -> Any:
+def as_function(nlp: Any) -> Any:
     """(x, p) -> (f, g), all dense columns."""
     if isinstance(nlp, ca.Function):
         x, p = nlp.sx_in() if nlp.is_a("SXFunction") else nlp.mx_in()

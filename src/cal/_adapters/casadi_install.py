@@ -10,27 +10,35 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from scipy.optimize import OptimizeResult
 
-from cal._adapters.casadi import NlpSolver
+from cal._adapters.casadi import IllPosed, NlpSolver, as_function
 from cal._adapters.casadi_models import ca
 from cal._adapters.opti import Built, SolveError
 from cal._types import Vector
 from cal._warnings import warn
 
 _EXTENSION = ca.nlpsol.__globals__["_casadi"]
+_CREATE = ca.Opti.__init__
 _STAYS = "so CasADi's own Ipopt solves it"
 
 
 class _StandIn(NlpSolver):
     """What only a casadi.Function can do is left to CasADi's own solver."""
 
-    def __init__(self, name: str, nlp: Any, options: Any, build: Callable[[], Any]) -> None:
-        self._build = build
+    def __init__(self, name: str, nlp: Any, options: Any) -> None:
         super().__init__(name, nlp, options)
+        self._given = name, nlp, options
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        name, nlp, options = self._given
+        return _StandIn, (name, as_function(nlp), options)
 
     @cached_property
     def _original(self) -> Any:
-        return self._build()
+        name, nlp, options = self._given
+        build = getattr(_EXTENSION.nlpsol, "args", [_EXTENSION.nlpsol])[0]
+        return build(name, "ipopt", nlp, options)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name == "this" or not hasattr(ca.Function, name):
@@ -49,7 +57,7 @@ def _nlpsol(original: Any, *arguments: Any) -> Any:
         return original(*arguments)
     name, _, nlp, *options = arguments
     if isinstance(nlp, Mapping | ca.Function):
-        return _StandIn(name, nlp, options[0] if options else {}, partial(original, *arguments))
+        return _StandIn(name, nlp, options[0] if options else {})
     warn(f"{name} is not given as expressions or as a function, {_STAYS}.")
     return original(*arguments)
 
@@ -75,6 +83,12 @@ class _Solution(ca.OptiSol):
         for name in "value", "value_variables", "value_parameters", "stats", "str", "disp":
             setattr(self, name, getattr(self._copy, name))
 
+    def __deepcopy__(self, memo: object = None) -> "_Solution":
+        return _Solution(self._copy)
+
+    __copy__ = __deepcopy__
+
+    @property
     def opti(self) -> Any:
         return self._copy.debug
 
@@ -114,13 +128,30 @@ def _solve(accepts_limit: bool, original: Any, opti: Any) -> Any:
     if state.built is None or not state.built.fits(opti, state.options):
         state.built = Built(opti, state.options)
 
-    def watch(step: int, outputs: dict[str, Vector]) -> bool:
+    lists: dict[str, list[float]] = {"obj": [], "inf_pr": [], "inf_du": []}
+    state.stats = unfinished = {
+        "success": False,
+        "return_status": "Invalid_Problem_Definition",
+        "iter_count": 0,
+        "iterations": lists,
+    }
+
+    def watch(now: OptimizeResult, outputs: dict[str, Vector]) -> bool:
         _store(opti, outputs)
-        state.stats = {"iter_count": step, "success": False, "return_status": "unknown"}
-        state.callback.call(step)
+        unfinished.update(iter_count=now.inner_nit, return_status="User_Requested_Stop")
+        figures = outputs["f"][0], now.constr_violation, now.optimality
+        for past, figure in zip(lists.values(), figures, strict=True):
+            past.append(figure)
+        state.callback.call(now.inner_nit)
         return False
 
-    _store(opti, state.built.solve(opti, state.callback and watch)[0])
+    try:
+        _store(opti, state.built.solve(opti, state.callback and watch)[0])
+    except IllPosed:
+        _store(
+            opti, {"x": np.ravel(opti.value(opti.x, opti.initial())), "lam_g": np.zeros(opti.ng)}
+        )
+        raise
     state.stats = stats = state.built.solver.stats()
     if stats["success"] or (
         accepts_limit and stats["unified_return_status"] == "SOLVER_RET_LIMITED"
@@ -134,13 +165,25 @@ def _solve(accepts_limit: bool, original: Any, opti: Any) -> Any:
     raise error
 
 
+def _last_stats(opti: Any) -> dict[str, Any] | None:
+    """None if cal has not solved the problem as it now stands."""
+    return _state(opti).stats if ca.OptiAdvanced(opti).solved() else None
+
+
 def _stats(original: Any, opti: Any) -> Any:
-    return _state(opti).stats or original(opti)
+    return _last_stats(opti) or original(opti)
 
 
 def _return_status(original: Any, opti: Any) -> Any:
-    stats = _state(opti).stats
+    stats = _last_stats(opti)
     return stats["return_status"] if stats else original(opti)
+
+
+def _create(opti: Any, *arguments: Any) -> None:
+    """An Opti that is made from another, as by copy.copy, is the same problem."""
+    _CREATE(opti, *arguments)
+    if arguments and isinstance(arguments[0], ca.Opti):
+        opti._cal = _state(arguments[0])
 
 
 def _copy(original: Any, opti: Any) -> Any:
@@ -189,6 +232,7 @@ def install() -> None:
     imported before or after.
     """
     originals = {name: getattr(_EXTENSION, name) for name in _REPLACEMENTS}
+    ca.Opti.__init__ = _create
     for name, original in originals.items():
         if not isinstance(original, partial):
             setattr(_EXTENSION, name, partial(_REPLACEMENTS[name], original))

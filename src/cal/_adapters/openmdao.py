@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+from scipy.optimize import Bounds, NonlinearConstraint
 
 from cal._adapters import ipopt
 from cal._results.result import Result
@@ -162,7 +162,7 @@ class _Model:
         }
         self._curved = {k: v for k, v in self._rows.items() if k not in self._linear}
         if self._linear:
-            self._matrix = sparse.csr_matrix(self._totals_of(self._linear))
+            self._matrix = sparse.csr_matrix(self._linear_totals())
         if has_totals:
             self._problem.get_total_coloring(owner._coloring_info, run_model=False)
 
@@ -199,10 +199,19 @@ class _Model:
 
     def _values(self, x: Vector) -> Vector:
         self.visit(x)
-        return _joined(map(self._rows.__getitem__, self._curved))
+        return _joined(map(self._rows.__getitem__, self._curved | self._linear))
 
     def _jacobian(self, x: Vector) -> Any:
-        return sparse.csr_matrix(self._totals_at(x)[1:])
+        blocks = [sparse.csr_matrix(self._totals_at(x)[1:])] if self._curved else []
+        return sparse.vstack([*blocks, *([self._matrix] if self._linear else [])], "csr")
+
+    def _linear_totals(self) -> Any:
+        """OpenMDAO leaves the units out of any totals but its usual ones, unless it is told."""
+        totals, owner = self._totals_of(self._linear), self._driver
+        if not any(meta["units"] for meta in (*owner._designvars.values(), *owner._cons.values())):
+            return totals
+        owner._total_jac_linear._identify_unit_active_vars()
+        return owner._total_jac_linear.compute_totals()
 
     def _totals_of(self, names: Iterable[str]) -> Array:
         totals: Array = self._driver._compute_totals(list(names), list(self.variables), "array")
@@ -228,34 +237,38 @@ class _Model:
         self._driver._total_jac.check_total_jac(raise_error=raises, tol=options["singular_jac_tol"])
 
     def limits(self, kind: str, named: Named) -> tuple[Vector, Vector]:
-        scaled = self._driver._autoscaler.get_bounds_scaling(kind)
-
-        def side(name: str, end: str, absent: float) -> Any:
-            given = (getattr(scaled[name], key, None) for key in ("equals", end))
-            limit = next((value for value in given if value is not None), absent)
-            return np.broadcast_to(np.ravel(limit), named[name].size)
-
-        lower, upper = (
-            ipopt.limit(_joined(side(name, *end) for name in named))
-            for end in (("lower", -np.inf), ("upper", np.inf))
-        )
-        return lower, upper
+        owner = self._driver
+        scaled = owner._autoscaler.get_bounds_scaling(kind)
+        given = owner._cons if kind == "constraint" else owner._designvars
+        pairs = [_limits(given[name], scaled[name], part.size) for name, part in named.items()]
+        return _joined(pair[0] for pair in pairs), _joined(pair[1] for pair in pairs)
 
     def constraints(self) -> list[Any]:
-        found = []
-        if self._curved:
-            jac = self._jacobian if self._driver.supports["gradients"] else "2-point"
-            limits = self.limits("constraint", self._curved)
-            found.append(NonlinearConstraint(self._values, *limits, jac))
-        if self._linear:
-            offset = _joined(self._linear.values()) - self._matrix @ self.x0
-            lower, upper = self.limits("constraint", self._linear)
-            found.append(LinearConstraint(self._matrix, lower - offset, upper - offset))
-        return found
+        """Linear rows take their values from the model too, so no wrong mark hides a miss."""
+        if not self._rows:
+            return []
+        jac = self._jacobian if self._driver.supports["gradients"] else "2-point"
+        limits = self.limits("constraint", self._curved | self._linear)
+        return [NonlinearConstraint(self._values, *limits, jac)]
 
     def multipliers(self, result: Result) -> tuple[Named, Named]:
         rows = self._curved | self._linear
         return _split(result.z, self.variables), _split(_joined(result.v), rows)
+
+
+def _limits(meta: Mapping[str, Any], scaled: Any, size: int) -> tuple[Vector, Vector]:
+    """A negative scaler turns a lower limit into an upper one, which OpenMDAO leaves unsaid."""
+
+    def entries(value: Any, absent: float) -> Vector:
+        return ipopt.limit(np.broadcast_to(np.ravel(absent if value is None else value), size))
+
+    if (equals := getattr(scaled, "equals", None)) is not None:
+        return entries(equals, 0), entries(equals, 0)
+    ends = np.array([entries(scaled.lower, np.nan), entries(scaled.upper, np.nan)])
+    ends[np.isinf(ends)] = np.nan
+    has_ends = np.isfinite([entries(meta["lower"], np.inf), entries(meta["upper"], np.inf)])
+    has_lower, has_upper = np.where(entries(meta["total_scaler"], 1) < 0, has_ends[::-1], has_ends)
+    return np.where(has_lower, np.fmin(*ends), -np.inf), np.where(has_upper, np.fmax(*ends), np.inf)
 
 
 def _joined(parts: Iterable[Any]) -> Vector:

@@ -70,9 +70,7 @@ class Built:
 
     def __init__(self, opti: Any, options: Mapping[str, Any]) -> None:
         x, p, duals = self.symbols = [ca.MX(symbol) for symbol in (opti.x, opti.p, opti.lam_g)]
-        if any(opti.advanced.get_meta(s).domain != ca.OPTI_DOMAIN_REAL for s in ca.symvar(x)):
-            raise ValueError("cal's variables are continuous, but this Opti has integer ones")
-        self._objective, self.options = opti.f, dict(options)
+        self._variables, self._objective, self.options = ca.symvar(x), opti.f, dict(options)
         nlp = {"x": x, "p": p, "f": opti.f, "g": opti.g}
         self.solver = NlpSolver("opti", nlp, {**options, "calc_lam_p": False})
         self.limits = Buffered([p], ca.densify(ca.vertcat(ca.MX(0, 1), opti.lbg, opti.ubg)))
@@ -87,6 +85,9 @@ class Built:
 
     def solve(self, opti: Any, watcher: Watcher | None = None) -> tuple[dict[str, Vector], Vector]:
         """The outputs of nlpsol, and the parameters."""
+        metas = map(ca.OptiAdvanced(opti).get_meta, self._variables)
+        if any(meta.domain != ca.OPTI_DOMAIN_REAL for meta in metas):
+            raise ValueError("cal's variables are continuous, but this Opti has integer ones")
         n, count = (symbol.nnz() for symbol in self.symbols[:2])
         x0, p, y = np.split(np.ravel(opti.value(self.start, opti.initial())), [n, n + count])
         lower, upper = np.split(self.limits(p), 2)
