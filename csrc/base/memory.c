@@ -3,6 +3,8 @@
 #include <stdint.h>
 #include <stdlib.h>
 
+#include "base/platform.h"
+
 union PoolHeader {
     union PoolHeader *previous;
     double alignment[2];
@@ -21,7 +23,8 @@ static int too_large(size_t count, size_t size) {
 }
 
 void *memory_new(size_t count, size_t size) {
-    return too_large(count, size) ? NULL : calloc(count ? count : 1, size);
+    if (too_large(count, size)) return NULL;
+    return platform_advise_large(calloc(count ? count : 1, size), count * size);
 }
 
 void *memory_resize(void *block, size_t count, size_t size) {

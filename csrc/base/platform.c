@@ -2,7 +2,31 @@
 #define _POSIX_C_SOURCE 200112L
 #endif
 
+#if defined(__linux__) && !defined(_DEFAULT_SOURCE)
+#define _DEFAULT_SOURCE
+#endif
+
 #include "base/platform.h"
+
+#ifdef __linux__
+#include <stdint.h>
+#include <sys/mman.h>
+
+enum { HUGE_PAGE = 2 << 20 };
+
+void *platform_advise_large(void *block, size_t size) {
+    size_t skipped = -(uintptr_t)block % HUGE_PAGE;
+    if (block && size >= 2 * HUGE_PAGE)
+        madvise((char *)block + skipped, (size - skipped) / HUGE_PAGE * HUGE_PAGE, MADV_HUGEPAGE);
+    return block;
+}
+
+#else
+void *platform_advise_large(void *block, size_t size) {
+    (void)size;
+    return block;
+}
+#endif
 
 #ifdef _WIN32
 #include <windows.h>

@@ -1,4 +1,5 @@
-/* What C99 lacks: a wall clock, an atomic flag, paths in Unicode, and shared libraries. */
+/* What C99 lacks: a wall clock, huge pages, an atomic flag, paths in Unicode, and shared libraries.
+ */
 #ifndef CAL_PLATFORM_H
 #define CAL_PLATFORM_H
 
@@ -6,6 +7,9 @@
 
 /* Seconds on a monotonic clock. */
 double platform_seconds(void);
+
+/* Asks for huge pages under a large block, which spare most of its page faults. Returns it. */
+void *platform_advise_large(void *block, size_t size);
 
 typedef volatile long Flag;
 /* Atomically stores `value` and returns what was there. */

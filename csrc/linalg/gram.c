@@ -50,6 +50,17 @@ static int prepare(Gram *gram, const Sparse *a) {
     return !pool->failed;
 }
 
+static void scatter(const Sparse *a, int i, double factor, double *RESTRICT row) {
+    const double *from = a->value + a->start[i];
+    int count = a->start[i + 1] - a->start[i];
+    if (count == a->columns) {
+        for (int j = 0; j < count; j++) row[j] = factor * from[j];
+        return;
+    }
+    vector_fill(a->columns, 0, row);
+    for (int k = 0; k < count; k++) row[a->index[a->start[i] + k]] = factor * from[k];
+}
+
 /* Adds the rows whose weights have this sign. */
 static void add_by_panels(Gram *gram, const FactorHost *host, const Sparse *a,
                           const double *weights, double sign) {
@@ -60,9 +71,7 @@ static void add_by_panels(Gram *gram, const FactorHost *host, const Sparse *a,
         if (sign * weights[i] > 0) {
             double *row = panel + gathered++ * n, root = sqrt(sign * weights[i]);
             if (!total++) memset(sum, 0, n * n * sizeof *sum);
-            vector_fill(a->columns, 0, row);
-            for (int k = a->start[i]; k < a->start[i + 1]; k++)
-                row[a->index[k]] = root * a->value[k];
+            scatter(a, i, root, row);
         }
         if (gathered < (i + 1 < a->rows ? PANEL_ROWS : 1)) continue;
         dense_add_gram(host, a->columns, gathered, panel, sum);

@@ -179,9 +179,12 @@ static Eval residual_derivatives(Nlp *nlp, const double *x, uint64_t key, Deriva
     if (!code) code = residual_jacobian(nlp, x, is_probe, squares);
     if (gate_commit(&nlp->gate, &squares->jacobian)) return EVAL_HALTED;
     if (code) return code;
-    if (!is_usable(nlp->problem, sparse_count(a), a->index, a->value))
-        return gate_blame(&nlp->gate, 0, "derivative");
     squares_conclude(squares, x, out->gradient);
+    if (!vector_is_finite(a->columns, squares->norms)) { /* as it is after any such entry */
+        if (!is_usable(nlp->problem, sparse_count(a), a->index, a->value))
+            return gate_blame(&nlp->gate, 0, "derivative");
+        squares_conclude(squares, x, out->gradient);
+    }
     if (!is_probe && nlp->noise.level[0] > 0)
         noise_sum_residuals(&nlp->noise, squares->values, squares->weights);
     if (!is_probe && nlp->differences.teams.of_block[0])

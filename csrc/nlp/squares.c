@@ -36,15 +36,19 @@ static double add_row(const Sparse *a, int i, double pull, double weight, const 
     const int *columns = a->index + a->start[i];
     int count = a->start[i + 1] - a->start[i];
     double size = 0;
-    for (int j = 0; count == a->columns && j < count; j++) {
-        gradient[j] += pull * row[j];
-        norms[j] += weight * row[j] * row[j];
+    if (count == a->columns) {
+        for (int j = 0; j < count; j++) {
+            gradient[j] += pull * row[j];
+            norms[j] += weight * row[j] * row[j];
+            size += fabs(row[j] * x[j]);
+        }
+        return size;
     }
-    for (int k = 0; count < a->columns && k < count; k++) {
+    for (int k = 0; k < count; k++) {
         gradient[columns[k]] += pull * row[k];
         norms[columns[k]] += weight * row[k] * row[k];
+        size += fabs(row[k] * x[columns[k]]);
     }
-    for (int k = 0; k < count; k++) size += fabs(row[k] * x[columns[k]]);
     return size;
 }
 

@@ -10,6 +10,7 @@
 
 enum {
     BLAS_ORDER = 32,  /* below this, plain loops beat a call and wake no threads */
+    BLAS_DEPTH = 128, /* unless they are over so many columns */
     LONE_ORDER = 96,  /* up to here, so do whole calls of syrk and potrf */
     TILE = 16,        /* columns at a time, from there up to SERIAL_ORDER */
     BLOCK = 256,      /* columns in one call: near the peak of BLAS 3, and still brief */
@@ -69,7 +70,7 @@ void dense_add_gram(const FactorHost *host, int n, int k, const double *b, doubl
         if (goes_by_tiles(n)) {
             for (int j = 0; j < n; j += TILE)
                 add_to_tile_column(host->blas, n, j, fewer(TILE, n - j), count, 1, part, a);
-        } else if (n >= BLAS_ORDER) {
+        } else if (n >= BLAS_ORDER || count >= BLAS_DEPTH) {
             if (add_gram_by_blas(&meter, n, count, 1, part, a, n) != FACTOR_OK) return;
         } else {
             for (size_t j = 0; j < order; j++)

@@ -1,5 +1,6 @@
 """Ufuncs on large arrays, at the least cost in memory traffic."""
 
+import math
 import sys
 import threading
 from collections.abc import Iterator
@@ -43,7 +44,7 @@ _UNUSED = _references([np.empty(0)], 0)
 def empty(shape: tuple[int, ...]) -> Any:
     """With the long axis innermost."""
     order: Any = "F" if len(shape) > 1 and shape[-1] <= _SHORT_AXIS < shape[0] else "C"
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     if _ACTIVE.buffers is None or size < _LEAST_SIZE:
         return np.empty(shape, order=order)
     own = _ACTIVE.buffers.setdefault(size, [])
