@@ -24,7 +24,7 @@ LD_LIBRARY_PATH=$prefix/lib check_can "$WORK/can"
 printf '%s\n' g '1 0 1' '0 1' '0 0' '0 1 0' '0 0' '0 0' '0 0' '0 0' '0 0 0 0 0' \
     'O0 1' o1 n3 o5 o0 v0 n-2 n2 b 3 >"$WORK/peak.nl"
 "$prefix/bin/calopt" "$WORK/peak" -AMPL | grep -Ex 'Objective: +3' || fail "calopt missed the peak"
-tail -n 2 "$WORK/peak.sol" | xargs printf '%.6f %s %s %s\n' | grep -Fx '2.000000 objno 0 0' ||
+grep -B 1 objno "$WORK/peak.sol" | xargs printf '%.6f %s %s %s\n' | grep -Fx '2.000000 objno 0 0' ||
     fail "calopt wrote a wrong solution"
 
 cp -r examples/c "$WORK/parent"

@@ -86,6 +86,7 @@ def rockit() -> Callable[[], list[float]]:
     ocp.add_objective(ocp.T)
     ocp.method(rockit.MultipleShooting(N=100, intg="rk"))
     ocp.solver("ipopt", {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes"}})
+    ocp.transcribe()
     return lambda: [ocp.solve().value(ocp.T)]
 
 

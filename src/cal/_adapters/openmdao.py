@@ -207,7 +207,8 @@ class _Model:
 
     def _linear_totals(self) -> Any:
         """OpenMDAO leaves the units out of any totals but its usual ones, unless it is told."""
-        totals, owner = self._totals_of(self._linear), self._driver
+        owner: Any = self._driver
+        totals = self._totals_of(self._linear)
         if not any(meta["units"] for meta in (*owner._designvars.values(), *owner._cons.values())):
             return totals
         owner._total_jac_linear._identify_unit_active_vars()
