@@ -11,7 +11,6 @@ SOURCES = Path(__file__).parents[2] / "src"
 # From the lowest. The public modules lie above them all.
 LAYERS = [
     "_native",
-    "_startup",
     "_include",
     "_types",
     "_warnings",

@@ -105,6 +105,6 @@ def kernels(tmp_path_factory):
     if not linker or not shutil.which(linker[0]):
         pytest.skip("no C compiler")
     built = tmp_path_factory.mktemp("kernels") / "kernels.so"
-    sources = [*CORE.glob("linalg/factor/*.c"), CORE / "base/memory.c"]
+    sources = [*CORE.glob("linalg/factor/*.c"), CORE / "base/memory.c", CORE / "base/platform.c"]
     subprocess.run([*linker, "-O1", "-fPIC", f"-I{CORE}", *sources, "-o", built], check=True)
     return Kernels(built)

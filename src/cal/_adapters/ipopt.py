@@ -68,15 +68,16 @@ def ending(result: Result) -> Ending:
 class IpoptOptions:
     core: dict[str, float | str]
     is_quiet: bool
-    uses_gradient: bool
-    uses_jacobian: bool
     uses_hessian: bool
     uses_scales: bool
     uses_duals: bool
     ignored: list[str]
-    unmet: str  # on those of them that would change the answer
     sign: float  # -1 to maximize, which Ipopt is told by a negative obj_scaling_factor
-    output_file: str
+    # A stored cyipopt.Problem may lack these.
+    uses_gradient: bool = True
+    uses_jacobian: bool = True
+    unmet: str = ""  # on the ignored options that would change the answer
+    output_file: str = ""
 
     def for_solver(self) -> dict[str, object]:
         """The keywords of a `Solver`. Says what it will ignore, unless it is to be quiet."""

@@ -45,13 +45,11 @@ class Driver(driver.Driver):
 
     Parameters
     ----------
-    tol, maxiter, disp, journal
-        As in `cal.minimize`. ``disp`` prints the iterations.
-    optimizer : str, optional
-        The name of a method of SciPy's, as in `cal.minimize`. With one that takes no derivatives,
-        such as ``"COBYLA"``, no totals are computed.
-    singular_jac_behavior, singular_jac_tol
-        As in ScipyOptimizeDriver.
+    **options : object
+        ``tol``, ``maxiter``, ``disp`` and ``journal`` are those of `cal.minimize`, and
+        ``optimizer`` is its ``method``: with one that takes no derivatives, such as ``"COBYLA"``,
+        no totals are computed. ``singular_jac_behavior`` and ``singular_jac_tol`` are those of
+        ScipyOptimizeDriver.
 
     Attributes
     ----------
