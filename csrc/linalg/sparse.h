@@ -60,7 +60,7 @@ typedef struct {
     const double *vectors, *signs; /* u_k starts at vectors + k * order; signs are 1 or -1 */
     void (*add_product)(void *context, const double *x, double *out); /* NULL if absent */
     void *context;
-    int is_definite; /* by construction, however ill-conditioned */
+    int is_definite; /* unless its factorization fails, however ill-conditioned it is */
 } Operator;
 
 /* out = A x */

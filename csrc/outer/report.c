@@ -83,7 +83,7 @@ static void report_step(void *context) {
     Outer *outer = context;
     const Subproblem *sub = &outer->sub;
     Watch *watch = sub->watch;
-    int shows = watch->offers.step && sub->iterations > outer->shown_steps;
+    int shows = watch->offers.step && !outer->quiet && sub->iterations > outer->shown_steps;
     int logs = watch->hooks.log && watch_seconds(watch) >= outer->logged_at + LONGEST_SILENCE;
     if (watch->halted || !sub->iterations || !(shows || logs)) return;
     cal_progress progress = describe(outer, &sub->now.point, &sub->now.residuals);

@@ -7,6 +7,9 @@
 static const double HAIR = 1e-11, VISIBLE_MOVE = 1e-8;
 /* A slope has jumped if it changes over that move by this share of itself. */
 static const double JUMP = 1e-3;
+/* In a fit, a jump is slight if over the sizes it gains less than so many tolerances of the cost.
+ */
+static const double SLIGHT_JUMP = 100;
 
 /* Sets `direction` to a hair's move of each variable: into the box, or else as `side` says. */
 static void choose_move(Challenge *c, double side) {
@@ -49,7 +52,8 @@ static int fit_follows_tangent(Challenge *c) {
         sub->trial.x[j] =
             clamp(c->base[j] + VISIBLE_MOVE / HAIR * c->direction[j], nlp->lower[j], nlp->upper[j]);
     Bend bend = gauss_newton_bend(&sub->newton.curvature.gauss_newton, c->base, sub->trial.x);
-    return fabs(bend.worth) / VISIBLE_MOVE < sqrt(sub->options->tol_optimality) * sub->now.point.f;
+    return fabs(bend.worth) / VISIBLE_MOVE <
+           SLIGHT_JUMP * sub->options->tol_optimality * sub->now.point.f;
 }
 
 int challenge_ties(Challenge *c) {
