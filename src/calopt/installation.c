@@ -65,8 +65,11 @@ static int find_program(char *path) {
 }
 
 #else
-/* From the folder above the program's: pip's layouts, that of pip's --target, and conda's. */
-static const char *const BESIDE[] = {"lib*/python*/*-packages/scipy.libs/*openblas*.so",
+/* From the folder above the program's: pip's layouts, that of pip's --target, and conda's. The
+ * OpenBLAS of an old SciPy finds the first two only if they have been loaded. */
+static const char *const BESIDE[] = {"lib*/python*/*-packages/scipy.libs/libquadmath*",
+                                     "lib*/python*/*-packages/scipy.libs/libgfortran*",
+                                     "lib*/python*/*-packages/scipy.libs/*openblas*.so",
                                      "scipy.libs/*openblas*.so", "lib/liblapack.so.3"};
 static const char *const OF_SYSTEM[] = {"libopenblas.so.0", "libflexiblas.so.3", "liblapack.so.3"};
 
