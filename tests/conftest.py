@@ -1,5 +1,6 @@
 """Fixtures for every test."""
 
+import sys
 import zlib
 
 import numpy as np
@@ -92,3 +93,10 @@ class Sphere:
 @pytest.fixture
 def sphere():
     return Sphere()
+
+
+@pytest.fixture(autouse=True)
+def jax_in_single_precision():
+    """As users have it. An import of OpenMDAO switches it to double for the whole process."""
+    if jax := sys.modules.get("jax"):
+        jax.config.update("jax_enable_x64", False)

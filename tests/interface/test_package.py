@@ -22,7 +22,7 @@ CAPSULE_NAME = b"cal._core._C_API"
 
 
 def test_only_the_listed_names_are_public():
-    adapters = {"casadi", "cvxpy", "cyipopt", "pyomo"}  # which appear once they are imported
+    adapters = {"casadi", "cvxpy", "cyipopt", "openmdao", "pyomo"}  # which appear once imported
     assert {name for name in vars(cal) if not name.startswith("_")} - adapters == set(cal.__all__)
     assert all(getattr(cal, name).__doc__ for name in cal.__all__)
 
