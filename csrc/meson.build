@@ -106,6 +106,7 @@ core_sources = expr_sources + factor_sources + inner_sources + nl_sources + file
   'verdict/probe.c',
   'verdict/restoration.c',
   'verdict/stopping.c',
+  'verdict/survey.c',
   'verdict/ties.c',
   'verdict/unboundedness.c',
 )

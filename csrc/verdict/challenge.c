@@ -6,6 +6,7 @@
 #include "verdict/measure.h"
 #include "verdict/precision.h"
 #include "verdict/stopping.h"
+#include "verdict/survey.h"
 
 /* The regularization of Newton's step starts at the rounding of the Hessian, and grows by this. */
 static const double LEAST_DELTA = 1e-13, DELTA_GROWTH = 100;
@@ -456,12 +457,24 @@ static int needs_sharper_differences(const Challenge *c) {
     return !c->has_hessian && precision_hides_variable(c->sub, c->face.held, c->stiffness);
 }
 
-ChallengeOutcome challenge_accept(Challenge *c) {
+void challenge_prepare_face(Challenge *c) {
+    c->has_hessian = prepare_hessian(c->sub);
+    choose_face(c, METRIC_SIZE);
+}
+
+static ChallengeOutcome conclude(Challenge *c, ChallengeOutcome outcome) {
+    Subproblem *sub = c->sub;
+    if (outcome == CHALLENGE_REFUTED) {
+        point_copy(sub->nlp, &c->probe.lower, &sub->trial);
+        if (subproblem_move(sub, NULL)) outcome = CHALLENGE_UNDECIDED;
+    }
+    return sub->watch->halted ? CHALLENGE_UNDECIDED : outcome;
+}
+
+ChallengeOutcome challenge_rough_fit(Challenge *c) {
     if (challenge_require(c)) return CHALLENGE_UNDECIDED;
     set_thresholds(c);
-    c->has_hessian = 0;
-    choose_face(c, METRIC_SIZE);
-    return CHALLENGE_UPHELD;
+    return conclude(c, survey_run(c, 1));
 }
 
 ChallengeOutcome challenge_run(Challenge *c) {
@@ -489,9 +502,8 @@ ChallengeOutcome challenge_run(Challenge *c) {
     if (outcome == CHALLENGE_UPHELD && has_seen_lower(c)) outcome = CHALLENGE_REFUTED;
     if (outcome == CHALLENGE_UPHELD && r->verdict < VERDICT_CONVERGED && multipliers_hide_gain(c))
         outcome = CHALLENGE_UNDECIDED;
-    if (outcome == CHALLENGE_REFUTED) {
-        point_copy(sub->nlp, &c->probe.lower, &sub->trial);
-        if (subproblem_move(sub, NULL)) outcome = CHALLENGE_UNDECIDED;
-    }
-    return sub->watch->halted ? CHALLENGE_UNDECIDED : outcome;
+    if (outcome == CHALLENGE_UPHELD && survey_is_possible(sub) &&
+        sub->nlp->noise.level[0] > sub->options->tol_optimality * sub->now.point.f)
+        outcome = survey_run(c, 0);
+    return conclude(c, outcome);
 }

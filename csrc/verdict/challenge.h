@@ -36,8 +36,10 @@ void challenge_free(Challenge *challenge);
 /* The current iterate must be measured, with a verdict of at least VERDICT_COMPLEMENTARY. Below
  * VERDICT_STATIONARY, it is upheld only if the probes account for the slope that is left. */
 ChallengeOutcome challenge_run(Challenge *challenge);
-/* Upholds a point whose run has done the probing, and prepares for the verdicts that follow. */
-ChallengeOutcome challenge_accept(Challenge *challenge);
+/* The same for a point of subproblem_is_rough, whose run has tried the short steps itself. */
+ChallengeOutcome challenge_rough_fit(Challenge *challenge);
+/* Evaluates the curvature at the current point, and chooses its face in the variables' sizes. */
+void challenge_prepare_face(Challenge *challenge);
 
 /* out = the gradient of the Lagrangian at the projection of base + t v. */
 Eval challenge_gradient_at(Challenge *challenge, double t, const double *v, double *out);

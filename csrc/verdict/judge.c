@@ -73,7 +73,7 @@ static ChallengeOutcome challenge(Judge *judge) {
     if (!subproblem_has_derivatives(sub) || sub->options->stopping_test == STOPPING_ABSOLUTE)
         return r->verdict >= VERDICT_STATIONARY ? CHALLENGE_UPHELD : CHALLENGE_UNDECIDED;
     if (judge->is_provisional && r->verdict == VERDICT_CONVERGED) return CHALLENGE_UPHELD;
-    if (subproblem_is_rough(sub)) return challenge_accept(&judge->challenge);
+    if (subproblem_is_rough(sub)) return challenge_rough_fit(&judge->challenge);
     if (r->verdict >= VERDICT_STATIONARY) return challenge_run(&judge->challenge);
     double spent = (double)sub->iterations;
     const Differences *differences = &sub->nlp->differences;

@@ -129,6 +129,10 @@ static int keep_trial(Probe *probe) {
     return 1;
 }
 
+int probe_step(Probe *probe, const double *d, double t) {
+    return try_step(probe->face, d, t) < -probe->least_gain && keep_trial(probe);
+}
+
 int probe_lowest_sample(Probe *probe) {
     Subproblem *sub = probe->face->sub;
     const Nlp *nlp = sub->nlp;

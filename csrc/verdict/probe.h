@@ -21,6 +21,8 @@ double probe_first_step(const Probe *probe, const double *d);
  * variables' range, unless it may leave that and is still going down. Returns whether `gain` is
  * positive. */
 int probe_line(Probe *probe, const double *d, double share, int may_leave_range);
+/* Tries x + t d alone. Returns whether that gains. */
+int probe_step(Probe *probe, const double *d, double t);
 /* Samples for noise, kinks and differences look further than a probe that a ripple has stopped.
  * Tries the lowest that the gate has kept, if it is clearly lower. Returns whether that gains. */
 int probe_lowest_sample(Probe *probe);

@@ -7,8 +7,8 @@
 static const double PROGRESS = 0.7;
 enum { MAX_FAILURES = 2 };
 enum { MAX_STEPS = 40, MULTIPLIER_STEPS = 20 };
-/* The objective may rise by the price of feasibility, and by these multiples of its rounding and of
- * the squared error. */
+/* The objective may rise by the price of feasibility, and by these multiples of its rounding and,
+ * if there are rows to pay for, of the squared error. */
 static const double ROUNDING_MARGIN = 1e3, ERROR_MARGIN = 1e-2;
 
 int finish_create(Finish *finish, Pool *pool, Quadratic *quadratic) {
@@ -34,13 +34,12 @@ Eval finish_estimate_multipliers(Finish *finish) {
  * A smaller KKT error at a higher point belongs to some other, worse solution. */
 static double highest_objective(const Subproblem *sub, const double *y) {
     const Nlp *nlp = sub->nlp;
-    double cost = 0;
+    double cost = 0, error = nlp->m ? sub->now.residuals.error : 0;
     for (int i = 0; i < nlp->m; i++)
         cost += larger(fabs(y[i]), fabs(sub->now.y[i])) *
                 fabs(nlp_row_violation(nlp, i, sub->now.point.c[i]));
     return sub->now.point.f + VIOLATION_PRICE * cost + ROUNDING_MARGIN * subproblem_rounding(sub) +
-           ERROR_MARGIN * sub->units.f * sub->now.residuals.error *
-               smaller(1, sub->now.residuals.error);
+           ERROR_MARGIN * sub->units.f * error * smaller(1, error);
 }
 
 static int take_step(Finish *finish, int model_steps, double *ceiling) {

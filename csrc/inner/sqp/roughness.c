@@ -1,5 +1,7 @@
 #include "inner/sqp/roughness.h"
 
+#include "verdict/survey.h"
+
 /* A failure is suspect if it bends by more than this multiple of the usual, and if, unlike a kink,
  * it is spread over more than so many residuals. */
 static const double ROUGH_BENDING = 10, SPREAD = 1.5;
@@ -11,16 +13,16 @@ static const double SLOPE_ERROR = 1e-3;
 /* A miss above the first share of the objective is no roughness, and one is forgotten when that has
  * fallen to the second share. */
 static const double LARGEST_MISS = 0.5, FORGOTTEN = 0.8;
-/* The last moves have gained less than the first share of the objective. What is left is below the
- * second share, and below so many times the roughness. */
-static const double LEVELLED = 3e-3, LARGEST_SHARE = 0.05, COVERED = 10;
+/* A step that would gain more than this share of the objective is always worth a call. */
+static const double WORTH_A_CALL = 1e-3;
 
-/* A wrong Jacobian looks rough too. So it has to come from forward differences, and to hold over
- * another step of their length. */
+/* A wrong Jacobian looks rough too. So forward differences, which could be sharpened, have to
+ * hold over another step of their length. */
 static int slopes_are_right(Subproblem *sub, double *work) {
     const Nlp *nlp = sub->nlp;
     const double *x = sub->now.point.x;
     double change = 0;
+    if (nlp->differences.sharp) return 1;
     vector_copy(nlp->n, x, work);
     for (int j = 0; j < nlp->problem->n; j++) {
         double move = differences_forward_step(&nlp->differences, j, x[j]) * random_at(15, j);
@@ -47,9 +49,7 @@ void roughness_examine(Roughness *roughness, Subproblem *sub, double usual, doub
                        double *work) {
     GaussNewton *model = &sub->newton.curvature.gauss_newton;
     const double *x = sub->now.point.x;
-    if (!sub->nlp->differences.teams.of_block[0] || sub->nlp->differences.sharp ||
-        !is_modest_step(sub))
-        return;
+    if (!survey_is_possible(sub) || !is_modest_step(sub)) return;
     Bend bend = gauss_newton_bend(model, x, sub->trial.x);
     if (!(bend.size > ROUGH_BENDING * usual && bend.spread > SPREAD && miss > roughness->level &&
           miss < LARGEST_MISS * sub->now.point.f))
@@ -64,11 +64,8 @@ void roughness_examine(Roughness *roughness, Subproblem *sub, double usual, doub
 
 void roughness_note_move(Roughness *roughness, double from) {
     if (from < FORGOTTEN * roughness->f) roughness->level = 0;
-    roughness->past[roughness->moves++ % LEVEL_MOVES] = from;
 }
 
 int roughness_covers(const Roughness *roughness, double f, double gain) {
-    return roughness->level > 0 && roughness->moves >= LEVEL_MOVES &&
-           roughness->past[roughness->moves % LEVEL_MOVES] - f <= LEVELLED * f &&
-           gain <= smaller(LARGEST_SHARE * f, COVERED * roughness->level);
+    return roughness->level > 0 && gain <= smaller(roughness->level, WORTH_A_CALL * f);
 }

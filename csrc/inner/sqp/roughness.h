@@ -7,13 +7,9 @@
 
 #include "subproblem/subproblem.h"
 
-enum { LEVEL_MOVES = 3 };
-
 typedef struct {
-    double level;             /* the most by which a rough one has missed the predicted objective */
-    double f;                 /* the objective there */
-    double past[LEVEL_MOVES]; /* a ring: the objective before each of the last moves */
-    long moves;
+    double level; /* the most by which a rough one has missed the predicted objective */
+    double f;     /* the objective there */
 } Roughness;
 
 /* After a step to `trial` that has missed its prediction by `miss`. A smooth model would bend the
@@ -21,8 +17,7 @@ typedef struct {
 void roughness_examine(Roughness *roughness, Subproblem *sub, double usual, double miss,
                        double *work);
 void roughness_note_move(Roughness *roughness, double from);
-/* Whether the objective f has levelled off, and the roughness covers what the model still promises.
- */
+/* Whether a step that promises this gain on the objective f is lost in the roughness. */
 int roughness_covers(const Roughness *roughness, double f, double gain);
 
 #endif

@@ -307,12 +307,13 @@ static int fit_promises_more(Sqp *sqp) {
            subproblem_step_size(sub, sqp->arc.step) > tolerance;
 }
 
-/* Tells the verdict, which could not find that out for itself. */
+/* Whether failures have made the step that short. Tells the verdict, which could not find that out
+ * for itself. */
 static int is_lost_in_roughness(Sqp *sqp) {
     Subproblem *sub = sqp->sub;
     const Trust *trust = &sqp->trust;
-    if (!sub->nlp->has_gauss_newton || sub->now.residuals.verdict < VERDICT_FEASIBLE ||
-        !roughness_covers(&trust->roughness, sub->now.point.f, trust->whole_gain))
+    if (!trust->has_failed || sub->now.residuals.verdict < VERDICT_FEASIBLE ||
+        !roughness_covers(&trust->roughness, sub->now.point.f, trust->gain))
         return 0;
     sub->rough_key = vector_key(sub->nlp->n, sub->now.point.x);
     sub->nlp->noise.level[0] = larger(trust->roughness.level, sub->nlp->noise.level[0]);
