@@ -216,6 +216,18 @@ static Eval sum_levels(Noise *noise) {
     return code;
 }
 
+/* Whether the table's line is so long that it shows a shape as noise: in a row whose level is
+ * known, that has grown as much as the line. */
+static int line_shows_shape(const Noise *noise, int block) {
+    int rows = problem_block_outputs(noise->gate->problem, block);
+    const double *level = noise_of_outputs(noise, block);
+    for (int i = 0; i < rows; i++)
+        if (noise->is_resolved[i] &&
+            noise_of_row(noise->table + i, rows) > SPACING_GROWTH * level[i])
+            return 1;
+    return 0;
+}
+
 /* Each row is read from the first line that resolves it. Longer ones are taken while no row is
  * resolved, or some is not and the block has shown noise. */
 Eval noise_measure(Noise *noise, int block, const double *x) {
@@ -227,7 +239,7 @@ Eval noise_measure(Noise *noise, int block, const double *x) {
     vector_fill(rows, 0, noise->size + (level - noise->level));
     for (; open && (is_noisy || open == rows) && spacing < WIDEST_SPACING;
          spacing *= SPACING_GROWTH) {
-        if ((code = sample_line(noise, block, x, spacing))) break;
+        if ((code = sample_line(noise, block, x, spacing)) || line_shows_shape(noise, block)) break;
         for (int i = 0; i < rows; i++) {
             if (noise->is_resolved[i]) continue;
             share = larger(read_row(noise, block, i, spacing), share);

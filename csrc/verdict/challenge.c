@@ -6,7 +6,6 @@
 #include "verdict/measure.h"
 #include "verdict/precision.h"
 #include "verdict/stopping.h"
-#include "verdict/survey.h"
 
 /* The regularization of Newton's step starts at the rounding of the Hessian, and grows by this. */
 static const double LEAST_DELTA = 1e-13, DELTA_GROWTH = 100;
@@ -157,8 +156,7 @@ static int metrics_differ(const Challenge *c) {
     return largest > SIMILAR_METRICS * least;
 }
 
-/* With the least regularization from `delta` on that works. */
-static int factor(Face *face, double delta) {
+int challenge_factor(Face *face, double delta) {
     for (; delta < FACE_PROJECTION && !face->sub->watch->halted; delta *= DELTA_GROWTH) {
         if (face_factor(face, delta)) return 1;
         if (kkt_is_iterative(face->sub->newton.kkt)) break;
@@ -175,9 +173,10 @@ static double find_descent(Challenge *c, double delta) {
     int n = c->sub->nlp->n;
     for (int j = 0; j < n; j++) c->force[j] = -(now->gradient[j] + now->z[j]);
     for (int k = 1, is_solved = 0; !is_solved; k++) {
-        if (!factor(face, delta)) return NAN;
+        if (!challenge_factor(face, delta)) return NAN;
         while (!face_solve(face, c->force, NULL))
-            if (face->delta >= FACE_PROJECTION || !factor(face, DELTA_GROWTH * face->delta))
+            if (face->delta >= FACE_PROJECTION ||
+                !challenge_factor(face, DELTA_GROWTH * face->delta))
                 return NAN;
         delta = face->delta;
         double first = probe_first_step(&c->probe, face->d);
@@ -309,7 +308,7 @@ static StepsTell ask_steps(Challenge *c) {
         return STEPS_TELL_NOTHING;
     int is_pinned = secants_pin_point(c);
     choose_face(c, METRIC_SIZE);
-    int is_explored = factor(&c->face, FACE_PROJECTION) && challenge_face_is_explored(c);
+    int is_explored = challenge_factor(&c->face, FACE_PROJECTION) && challenge_face_is_explored(c);
     if (!is_pinned) return STEPS_TELL_NOTHING;
     if (c->explored) vector_copy(sub->nlp->n, trail->stiffness, c->stiffness);
     return is_explored ? STEPS_SUFFICE : STEPS_PIN_POINT;
@@ -344,7 +343,7 @@ static ChallengeOutcome run_probes(Challenge *c) {
     if (!is_settled || c->face.has_blockers || !c->face.is_factored) {
         choose_face(c, METRIC_SIZE);
         /* Secants turn a force across the explored directions into a step conjugate to them. */
-        if (!factor(&c->face, is_newton || c->explored ? LEAST_DELTA : FACE_PROJECTION))
+        if (!challenge_factor(&c->face, is_newton || c->explored ? LEAST_DELTA : FACE_PROJECTION))
             return CHALLENGE_UPHELD;
     }
     if (challenge_concavity(c)) return CHALLENGE_REFUTED;
@@ -474,7 +473,7 @@ static ChallengeOutcome conclude(Challenge *c, ChallengeOutcome outcome) {
 ChallengeOutcome challenge_rough_fit(Challenge *c) {
     if (challenge_require(c)) return CHALLENGE_UNDECIDED;
     set_thresholds(c);
-    return conclude(c, survey_run(c, 1));
+    return conclude(c, challenge_survey(c, 0));
 }
 
 ChallengeOutcome challenge_run(Challenge *c) {
@@ -502,8 +501,9 @@ ChallengeOutcome challenge_run(Challenge *c) {
     if (outcome == CHALLENGE_UPHELD && has_seen_lower(c)) outcome = CHALLENGE_REFUTED;
     if (outcome == CHALLENGE_UPHELD && r->verdict < VERDICT_CONVERGED && multipliers_hide_gain(c))
         outcome = CHALLENGE_UNDECIDED;
-    if (outcome == CHALLENGE_UPHELD && survey_is_possible(sub) &&
+    /* The survey's promise knows nothing of how the rows bend. */
+    if (outcome == CHALLENGE_UPHELD && challenge_may_survey(sub) &&
         sub->nlp->noise.level[0] > sub->options->tol_optimality * sub->now.point.f)
-        outcome = survey_run(c, 0);
+        outcome = challenge_survey(c, sub->nlp->m ? HUGE_VAL : c->probe.least_gain);
     return conclude(c, outcome);
 }

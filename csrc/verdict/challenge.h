@@ -38,6 +38,8 @@ void challenge_free(Challenge *challenge);
 ChallengeOutcome challenge_run(Challenge *challenge);
 /* The same for a point of subproblem_is_rough, whose run has tried the short steps itself. */
 ChallengeOutcome challenge_rough_fit(Challenge *challenge);
+/* As face_factor, with the least regularization from `delta` on that works. */
+int challenge_factor(Face *face, double delta);
 /* Evaluates the curvature at the current point, and chooses its face in the variables' sizes. */
 void challenge_prepare_face(Challenge *challenge);
 
@@ -55,6 +57,13 @@ void challenge_keep_unexplored(const Challenge *challenge, double *force);
 /* ties.c: probes down the slopes that a function has just beside the point, where they differ from
  * those at it. Returns whether that gained. */
 int challenge_ties(Challenge *challenge);
+/* survey.c: whether the problem is a fit on differences, and small enough for dense ones. */
+int challenge_may_survey(const Subproblem *sub);
+/* Moves such a fit by steps from long differences while they gain. That refutes the point only if
+ * the sum is above the probe's `least_gain`, and the last step is then left in its `lower`. A gain
+ * that is promised but not found leaves the point undecided, unless it is slight or at most
+ * `excused`. */
+ChallengeOutcome challenge_survey(Challenge *challenge, double excused);
 /* concavity.c: probes the direction of least curvature that a few conjugate gradient steps find.
  * Returns whether that gained. The face must be factored. */
 int challenge_concavity(Challenge *challenge);

@@ -1,6 +1,10 @@
-#include "verdict/survey.h"
-
+/* Under noise, no step suits a column of a fit's Jacobian: a short one measures the noise, a long
+ * one the bend, and either error swamps the directions that the data determine weakly. So this
+ * takes differences along directions that are conjugate under J'WJ, each as far as changes the
+ * residuals by their own length. All are then equally well measured, and give a step of Gauss and
+ * Newton. */
 #include "base/costs.h"
+#include "verdict/challenge.h"
 #include "verdict/measure.h"
 
 /* No direction goes beyond this share of the variables' sizes. */
@@ -11,7 +15,7 @@ static const double NOTHING_LEFT = 1e-6;
  * its odd part and the residuals. */
 static const double SHORTENING = 0.125, CROOKED = 0.5;
 /* A gain above the first share of the objective is taken, even if it may be luck. A promise above
- * the second is not put down to roughness. */
+ * the second needs an excuse. */
 static const double WORTH_A_MOVE = 0.01, LARGEST_PROMISE = 0.05;
 enum { MAX_SHORTENINGS = 6, MAX_HALVINGS = 3 };
 
@@ -115,7 +119,8 @@ static int factor_face(Challenge *c) {
     Face *face = &c->face;
     double stiffness = pow(c->sub->nlp->derivatives.squares.norm / REACH, 2);
     challenge_prepare_face(c);
-    return face_factor(face, 1) && face_factor(face, smaller(stiffness / face->curvature, 1));
+    return challenge_factor(face, 1) &&
+           challenge_factor(face, clamp(stiffness / face->curvature, DBL_EPSILON, 1));
 }
 
 /* Returns whether the probe has a lower point. */
@@ -145,7 +150,7 @@ static ChallengeOutcome descend(Survey *s, double clear_gain) {
     }
 }
 
-int survey_is_possible(const Subproblem *sub) {
+int challenge_may_survey(const Subproblem *sub) {
     const Nlp *nlp = sub->nlp;
     const Sparse *a = &nlp->derivatives.squares.jacobian.matrix;
     return nlp->has_gauss_newton && subproblem_has_curvature(sub) &&
@@ -154,7 +159,7 @@ int survey_is_possible(const Subproblem *sub) {
            (double)nlp->n * a->rows <= larger(MAX_DIFFERENCED_ENTRIES, sparse_count(a));
 }
 
-ChallengeOutcome survey_run(Challenge *c, int is_sole_test) {
+ChallengeOutcome challenge_survey(Challenge *c, double excused) {
     Subproblem *sub = c->sub;
     size_t n = sub->nlp->n, count = sub->nlp->problem->residual_count;
     double clear_gain = c->probe.least_gain;
@@ -168,6 +173,6 @@ ChallengeOutcome survey_run(Challenge *c, int is_sole_test) {
     ChallengeOutcome outcome = pool.failed ? CHALLENGE_UNDECIDED : descend(&s, clear_gain);
     pool_free(&pool);
     c->probe.least_gain = clear_gain;
-    int is_unexplained = is_sole_test && !(s.promise <= LARGEST_PROMISE * sub->now.point.f);
-    return outcome == CHALLENGE_UPHELD && is_unexplained ? CHALLENGE_UNDECIDED : outcome;
+    int is_explained = s.promise <= larger(excused, LARGEST_PROMISE * sub->now.point.f);
+    return outcome == CHALLENGE_UPHELD && !is_explained ? CHALLENGE_UNDECIDED : outcome;
 }

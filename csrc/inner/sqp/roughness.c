@@ -1,6 +1,6 @@
 #include "inner/sqp/roughness.h"
 
-#include "verdict/survey.h"
+#include "verdict/challenge.h"
 
 /* A failure is suspect if it bends by more than this multiple of the usual, and if, unlike a kink,
  * it is spread over more than so many residuals. */
@@ -49,7 +49,7 @@ void roughness_examine(Roughness *roughness, Subproblem *sub, double usual, doub
                        double *work) {
     GaussNewton *model = &sub->newton.curvature.gauss_newton;
     const double *x = sub->now.point.x;
-    if (!survey_is_possible(sub) || !is_modest_step(sub)) return;
+    if (!challenge_may_survey(sub) || !is_modest_step(sub)) return;
     Bend bend = gauss_newton_bend(model, x, sub->trial.x);
     if (!(bend.size > ROUGH_BENDING * usual && bend.spread > SPREAD && miss > roughness->level &&
           miss < LARGEST_MISS * sub->now.point.f))
