@@ -499,11 +499,10 @@ ChallengeOutcome challenge_run(Challenge *c) {
     if (outcome == CHALLENGE_UPHELD && sub->watch->offers.may_tie && challenge_ties(c))
         outcome = CHALLENGE_REFUTED;
     if (outcome == CHALLENGE_UPHELD && has_seen_lower(c)) outcome = CHALLENGE_REFUTED;
+    if (outcome != CHALLENGE_REFUTED && challenge_may_survey(sub) &&
+        sub->nlp->noise.level[0] > sub->options->tol_optimality * sub->now.point.f)
+        outcome = challenge_survey(c, outcome == CHALLENGE_UPHELD);
     if (outcome == CHALLENGE_UPHELD && r->verdict < VERDICT_CONVERGED && multipliers_hide_gain(c))
         outcome = CHALLENGE_UNDECIDED;
-    /* The survey's promise knows nothing of how the rows bend. */
-    if (outcome == CHALLENGE_UPHELD && challenge_may_survey(sub) &&
-        sub->nlp->noise.level[0] > sub->options->tol_optimality * sub->now.point.f)
-        outcome = challenge_survey(c, sub->nlp->m ? HUGE_VAL : c->probe.least_gain);
     return conclude(c, outcome);
 }

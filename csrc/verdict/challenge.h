@@ -61,9 +61,8 @@ int challenge_ties(Challenge *challenge);
 int challenge_may_survey(const Subproblem *sub);
 /* Moves such a fit by steps from long differences while they gain. That refutes the point only if
  * the sum is above the probe's `least_gain`, and the last step is then left in its `lower`. A gain
- * that is promised but not found leaves the point undecided, unless it is slight or at most
- * `excused`. */
-ChallengeOutcome challenge_survey(Challenge *challenge, double excused);
+ * that is promised but not found leaves it undecided; less so if other probes have upheld it. */
+ChallengeOutcome challenge_survey(Challenge *challenge, int is_upheld);
 /* concavity.c: probes the direction of least curvature that a few conjugate gradient steps find.
  * Returns whether that gained. The face must be factored. */
 int challenge_concavity(Challenge *challenge);

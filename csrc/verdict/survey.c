@@ -15,7 +15,7 @@ static const double NOTHING_LEFT = 1e-6;
  * its odd part and the residuals. */
 static const double SHORTENING = 0.125, CROOKED = 0.5;
 /* A gain above the first share of the objective is taken, even if it may be luck. A promise above
- * the second needs an excuse. */
+ * the second is no slight one. */
 static const double WORTH_A_MOVE = 0.01, LARGEST_PROMISE = 0.05;
 enum { MAX_SHORTENINGS = 6, MAX_HALVINGS = 3 };
 
@@ -159,7 +159,7 @@ int challenge_may_survey(const Subproblem *sub) {
            (double)nlp->n * a->rows <= larger(MAX_DIFFERENCED_ENTRIES, sparse_count(a));
 }
 
-ChallengeOutcome challenge_survey(Challenge *c, double excused) {
+ChallengeOutcome challenge_survey(Challenge *c, int is_upheld) {
     Subproblem *sub = c->sub;
     size_t n = sub->nlp->n, count = sub->nlp->problem->residual_count;
     double clear_gain = c->probe.least_gain;
@@ -173,6 +173,9 @@ ChallengeOutcome challenge_survey(Challenge *c, double excused) {
     ChallengeOutcome outcome = pool.failed ? CHALLENGE_UNDECIDED : descend(&s, clear_gain);
     pool_free(&pool);
     c->probe.least_gain = clear_gain;
-    int is_explained = s.promise <= larger(excused, LARGEST_PROMISE * sub->now.point.f);
+    /* The promise knows nothing of how the rows bend. */
+    double slight = LARGEST_PROMISE * sub->now.point.f;
+    int is_explained = is_upheld ? sub->nlp->m || s.promise <= larger(slight, clear_gain)
+                                 : s.promise <= smaller(slight, clear_gain);
     return outcome == CHALLENGE_UPHELD && !is_explained ? CHALLENGE_UNDECIDED : outcome;
 }
