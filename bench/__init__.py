@@ -9,6 +9,9 @@ python -m bench.openmdao_tests  OpenMDAO's tests of its SciPy driver (needs pyte
 python -m bench.clients       AeroSandbox, do-mpc, rockit and opty, on cal and on Ipopt
 python -m bench.mpc           steps of a predictive controller, against warm-started Ipopt
 python -m bench.autodiff      traced NumPy code against hand-written derivatives
+python -m bench.fits          a fit of few parameters to many points, against least_squares
+python -m bench.bundle        a sparse fit of many parameters, against least_squares
+python -m bench.scipy_fit_tests  SciPy's own tests of least_squares and curve_fit (needs pytest)
 python -m bench.sensitivity   a solution's derivatives by 100 parameters, against one solve
 python -m bench.asl           the .nl reader against the AMPL Solver Library: agreement, and time
 python -m bench.scaling       time and peak memory as the control problem grows

@@ -14,7 +14,6 @@ from functools import partial
 from typing import Any
 
 import scipy.optimize
-from scipy.optimize import NonlinearConstraint
 
 import cal
 from bench.generators import GENERATORS
@@ -35,7 +34,7 @@ def compare(name: str, limit: float) -> None:
     kind, _, size = name.partition("-")
     instance = GENERATORS[kind](int(size))
     given = instance.problem
-    rows = [NonlinearConstraint(c.fun, c.lb, c.ub) for c in instance.blocks()]
+    rows = instance.without_derivatives().blocks()
     plain = {"fun": given.fun, "x0": instance.x0, "bounds": given.bounds, "constraints": rows}
     runs = {
         "traced": timed(partial(cal.minimize, **plain, autodiff="numpy"), 3),

@@ -2,6 +2,7 @@
 
 python -m bench.compare FOLDER --csv runs.csv
 python -m bench.compare spheres-162 ellipsoid-20000 bratu-20 --solvers cal,ipopt --seconds 600
+python -m bench.compare FOLDER --solvers cal,slsqp --no-derivatives
 """
 
 import argparse
@@ -15,7 +16,7 @@ from typing import Any
 
 from bench import results
 from bench.runner import find, run_all
-from bench.solvers import SOLVERS, prepare_cal
+from bench.solvers import SOLVERS, on_differences, prepare_cal
 from bench.verdict import Run
 
 
@@ -66,12 +67,17 @@ def main() -> None:
     parser.add_argument(
         "--option", type=option, action="append", default=[], help="NAME=VALUE, for cal"
     )
+    parser.add_argument("--no-derivatives", action="store_true", help="for cal and slsqp")
     arguments = parser.parse_args()
     available = SOLVERS | {"cal": partial(prepare_cal, **dict(arguments.option))}
     names = arguments.solvers.split(",")
     if not set(names) <= set(available):
         parser.error(f"the solvers are {', '.join(available)}")
     solvers = {name: available[name] for name in names}
+    if arguments.no_derivatives:
+        if not set(names) <= {"cal", "slsqp"}:
+            parser.error("--no-derivatives needs --solvers cal,slsqp, or one of them")
+        solvers = {name: on_differences(prepare) for name, prepare in solvers.items()}
     runs = run_all(find(arguments.problems), solvers, arguments.seconds)
     summarize(results.record(runs, arguments.csv), results.read_known(arguments.problems))
 

@@ -1,6 +1,6 @@
 """A problem in the one form that every solver and the check can read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,11 @@ class Instance:
             for side, jac, hess in zip((pairs.g, pairs.h), pairs.jac, pairs.hess, strict=True):
                 blocks.append(NonlinearConstraint(side, zeros, np.inf, jac, hess))
         return blocks
+
+    def without_derivatives(self) -> "Instance":
+        """For the solvers that can take differences. Pairs keep theirs."""
+        rows = [NonlinearConstraint(c.fun, c.lb, c.ub) for c in self.problem.constraints]
+        return replace(self, problem=replace(self.problem, jac=None, hess=None, constraints=rows))
 
     def limits(self) -> tuple[Array, Array]:
         limits = [np.broadcast_arrays(block.lb, block.ub) for block in self.blocks()]

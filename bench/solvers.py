@@ -70,12 +70,16 @@ SOLVERS: dict[str, Prepare] = {
 }
 
 
-def _dense(function: Callable[..., Any]) -> Callable[..., Any]:
+def on_differences(prepare: Prepare) -> Prepare:
+    return lambda instance, seconds: prepare(instance.without_derivatives(), seconds)
+
+
+def _dense(function: Any) -> Any:
     def call(x: Any) -> Any:
         matrix = function(x)
         return matrix.toarray() if sparse.issparse(matrix) else matrix
 
-    return call
+    return call if callable(function) else function
 
 
 def _scipy(instance: Instance, **arguments: Any) -> optimize.OptimizeResult:

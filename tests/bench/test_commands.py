@@ -43,6 +43,21 @@ def test_options_reach_cal(bench):
     assert row(lines, "cal")[:2] == ["1", "0"]
 
 
+def test_without_derivatives_the_differences_are_counted(bench, tmp_path):
+    calls = []
+    for flags in [], ["--no-derivatives"]:
+        table = tmp_path / "runs.csv"
+        lines = bench("compare", "chain-6", "--solvers", "cal,slsqp", "--csv", table, *flags)
+        assert row(lines, "cal")[:4] == row(lines, "slsqp")[:4] == ["1", "1", "1", "0"]
+        calls.append([int(run["evaluations"]) for run in read(table).values()])
+    assert all(more > 3 * few for few, more in zip(*calls, strict=True))
+
+
+def test_bundle(bench):
+    lines = bench("bundle", 40)
+    assert float(row(lines, "cal")[-1]) == pytest.approx(float(row(lines, "scipy")[-1]), rel=1e-3)
+
+
 def test_a_crash_a_hang_and_an_exception_end_only_their_own_run():
     pytest.importorskip("resource")
     import os
