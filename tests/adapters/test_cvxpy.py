@@ -14,7 +14,7 @@ import cal.cvxpy  # noqa: E402, F401
 
 @pytest.mark.parametrize("hessian", ["exact", "limited-memory"])
 def test_it_agrees_with_ipopt(model, hessian):
-    """CVXPY takes no multipliers back, so these are read from cal's result."""
+    """CVXPY 1.9 takes no multipliers back, so these are read from cal's result."""
     x = cp.Variable(4, bounds=[np.array(model.lb), np.array(model.ub)])
     x.value = np.array(model.x0)
     limits = zip(model.g(x), model.cl, model.cu, strict=True)
@@ -29,6 +29,15 @@ def test_it_agrees_with_ipopt(model, hessian):
         y = problem.solver_stats.extra_stats["result"].v[0][-len(rows) :]
         flipped = np.where(np.isinf(model.cl), -1, 1)  # g <= b is stated as b - g >= 0
         assert_allclose(model.sign * flipped * y, model.ipopt["lam_g"], atol=1e-6)
+
+
+def test_duals_have_the_signs_and_shapes_of_a_conic_solve():
+    pytest.importorskip("cvxpy", minversion="1.10")
+    x, z, limit = cp.Variable((2, 3)), cp.Variable(), np.arange(1.0, 7).reshape(2, 3)
+    rows = [x <= limit, z == 3]
+    cp.Problem(cp.Maximize(cp.sum(cp.log(x)) - z**2), rows).solve(nlp=True, solver="CAL")
+    assert_allclose(rows[0].dual_value, 1 / limit, rtol=1e-6)
+    assert rows[1].dual_value == pytest.approx(-6)
 
 
 def test_parameters_and_matrices():

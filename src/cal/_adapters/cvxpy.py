@@ -74,7 +74,10 @@ class Cal(NLPsolver):
             entries = result.x[inverse_data.var_offsets[key] :][: np.prod(shape, dtype=int)]
             values[key] = entries.reshape(shape, order="F")
         status = settings.OPTIMAL_INACCURATE if result.reduced_accuracy else status
-        return Solution(status, result.fun + inverse_data.offset, values, {}, facts)
+        # CVXPY takes multipliers back from 1.10 on.
+        recover = getattr(self, "recover_duals", None)
+        duals = recover(np.concatenate([np.empty(0), *result.v]), inverse_data) if recover else {}
+        return Solution(status, result.fun + inverse_data.offset, values, duals, facts)
 
 
 def _oracles(problem: Any, uses_hessian: bool, cache: dict[object, Oracles] | None) -> Oracles:
