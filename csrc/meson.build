@@ -102,6 +102,7 @@ core_sources = expr_sources + factor_sources + inner_sources + nl_sources + file
   'verdict/judge.c',
   'verdict/kink.c',
   'verdict/measure.c',
+  'verdict/metric.c',
   'verdict/precision.c',
   'verdict/probe.c',
   'verdict/restoration.c',

@@ -7,18 +7,13 @@
 #include "verdict/precision.h"
 #include "verdict/stopping.h"
 
-/* The regularization of Newton's step starts at the rounding of the Hessian, and grows by this. */
-static const double LEAST_DELTA = 1e-13, DELTA_GROWTH = 100;
+/* The regularization of Newton's step starts at the rounding of the Hessian. */
+static const double LEAST_DELTA = 1e-13;
 /* A gain counts from this many times the noise, or from the second where that is far above
  * rounding, and well measured. */
 static const double CLEAR_GAIN = 8, CLEAR_OF_STAIRS = 2;
 /* An objective that tends to zero is lower by all of its value at every step. This ends that. */
 static const double NEGLIGIBLE_GAIN = 1e-60;
-/* Two metrics within this factor of each other lead the same way. */
-static const double SIMILAR_METRICS = 100;
-/* A variable is soft below this share of the largest stiffness, and then counts as this much
- * longer. */
-static const double SOFT_SHARE = 1e-5, SOFT_LENGTHENING = 1e6;
 /* Noise is below this share of f. */
 static const double NOISY_SHARE = 1e-3;
 /* A Hessian from differences explains no slope above this share of f. */
@@ -85,85 +80,6 @@ static void set_thresholds(Challenge *c) {
         sub->now.residuals.verdict >= VERDICT_STATIONARY ? sqrt(tolerance) : tolerance;
 }
 
-/* How long each variable is taken to be: as it could be, as it seems, as it is, or the longer the
- * less its slope responds to a move. */
-typedef enum { METRIC_RANGE, METRIC_SIZE, METRIC_VALUE, METRIC_SOFTNESS } Metric;
-
-static double length_in(const Subproblem *sub, Metric metric, int j) {
-    double x = sub->now.point.x[j];
-    double length = metric == METRIC_RANGE   ? lengths_range(sub->nlp, j, x)
-                    : metric == METRIC_VALUE ? larger(lengths_extent(&sub->nlp->lengths, j, x),
-                                                      DBL_EPSILON * sub->nlp->lengths.usual[j])
-                                             : lengths_size(&sub->nlp->lengths, j, x);
-    return length > 0 ? length : 1;
-}
-
-/* A variable that merely starts near zero grows, up to its reach, until its curvature matters. */
-static void even_out_curvature(Challenge *c) {
-    const Subproblem *sub = c->sub;
-    const Sparse *hessian = sub->newton.curvature.hessian.matrix;
-    double *length = c->face.units.x, largest = 0;
-    for (int j = 0; j < sub->nlp->n; j++)
-        if (!c->face.held[j])
-            largest = larger(fabs(sparse_diagonal(hessian, j)) * length[j] * length[j], largest);
-    for (int j = 0; j < sub->nlp->n; j++) {
-        double reach = lengths_reach(&sub->nlp->lengths, j, sub->now.point.x[j]),
-               own = fabs(sparse_diagonal(hessian, j));
-        if (length[j] < reach && own > 0) length[j] = clamp(sqrt(largest / own), length[j], reach);
-    }
-}
-
-static int is_fit(const Challenge *c) {
-    return c->sub->nlp->has_gauss_newton && subproblem_has_curvature(c->sub);
-}
-
-/* A parameter that has become tiny beside its start would outweigh all the others. */
-static void shorten_strong_parameters(Challenge *c) {
-    const Squares *squares = &c->sub->nlp->derivatives.squares;
-    for (int j = 0; squares->terms > 0 && j < c->sub->nlp->problem->n; j++)
-        c->face.units.x[j] = smaller(squares->terms / squares->norms[j], c->face.units.x[j]);
-}
-
-static int is_soft(const Challenge *c, int j, double stiffest) {
-    return !c->face.held[j] && c->stiffness[j] < SOFT_SHARE * stiffest;
-}
-
-static int has_soft_variables(const Challenge *c) {
-    double stiffest = vector_max_norm(c->sub->nlp->n, c->stiffness);
-    for (int j = 0; j < c->sub->nlp->n; j++)
-        if (is_soft(c, j, stiffest)) return 1;
-    return 0;
-}
-
-static void choose_face(Challenge *c, Metric metric) {
-    face_choose(&c->face);
-    for (int j = 0; j < c->sub->nlp->n; j++) c->face.units.x[j] = length_in(c->sub, metric, j);
-    if (metric == METRIC_SIZE && is_fit(c)) shorten_strong_parameters(c);
-    if (metric == METRIC_SIZE && (c->has_hessian || is_fit(c))) even_out_curvature(c);
-    double stiffest = vector_max_norm(c->sub->nlp->n, c->stiffness);
-    for (int j = 0; metric == METRIC_SOFTNESS && j < c->sub->nlp->n; j++)
-        if (is_soft(c, j, stiffest)) c->face.units.x[j] *= SOFT_LENGTHENING;
-}
-
-static int metrics_differ(const Challenge *c) {
-    double least = HUGE_VAL, largest = 0;
-    for (int j = 0; j < c->sub->nlp->n; j++) {
-        if (c->face.held[j]) continue;
-        double ratio = length_in(c->sub, METRIC_RANGE, j) / length_in(c->sub, METRIC_VALUE, j);
-        least = smaller(ratio, least);
-        largest = larger(ratio, largest);
-    }
-    return largest > SIMILAR_METRICS * least;
-}
-
-int challenge_factor(Face *face, double delta) {
-    for (; delta < FACE_PROJECTION && !face->sub->watch->halted; delta *= DELTA_GROWTH) {
-        if (face_factor(face, delta)) return 1;
-        if (kkt_is_iterative(face->sub->newton.kkt)) break;
-    }
-    return face_factor(face, FACE_PROJECTION);
-}
-
 /* Sets `direction` to the step down the Lagrangian along the face, which gains the limits that
  * would block it at once. Returns its slope: 0 if there is no step, and nothing finite on failure.
  */
@@ -173,10 +89,10 @@ static double find_descent(Challenge *c, double delta) {
     int n = c->sub->nlp->n;
     for (int j = 0; j < n; j++) c->force[j] = -(now->gradient[j] + now->z[j]);
     for (int k = 1, is_solved = 0; !is_solved; k++) {
-        if (!challenge_factor(face, delta)) return NAN;
+        if (!face_factor_from(face, delta)) return NAN;
         while (!face_solve(face, c->force, NULL))
             if (face->delta >= FACE_PROJECTION ||
-                !challenge_factor(face, DELTA_GROWTH * face->delta))
+                !face_factor_from(face, FACE_DELTA_GROWTH * face->delta))
                 return NAN;
         delta = face->delta;
         double first = probe_first_step(&c->probe, face->d);
@@ -215,8 +131,8 @@ static int solve_on_face(void *context, const double *force, double *out) {
  */
 static double include_weak_directions(Challenge *c, double slope) {
     Subproblem *sub = c->sub;
-    if (!is_fit(c) || !c->face.is_factored || c->face.delta >= FACE_PROJECTION || !(slope < 0) ||
-        sub->nlp->n > sub->nlp->problem->n)
+    if (!challenge_is_fit(c) || !c->face.is_factored || c->face.delta >= FACE_PROJECTION ||
+        !(slope < 0) || sub->nlp->n > sub->nlp->problem->n)
         return slope;
     Factored factored = {solve_on_face, &c->face, kkt_system(sub->newton.kkt)->diagonal};
     c->weak_gain =
@@ -226,7 +142,7 @@ static double include_weak_directions(Challenge *c, double slope) {
 
 /* With `must_explain`, a slope that gains nothing has to be one that curvature defeats. */
 static ChallengeOutcome probe_descent(Challenge *c, Metric metric, double delta, int must_explain) {
-    choose_face(c, metric);
+    challenge_choose_face(c, metric);
     double slope = include_weak_directions(c, find_descent(c, delta));
     if (!isfinite(slope)) return must_explain ? CHALLENGE_UNDECIDED : CHALLENGE_UPHELD;
     /* Limits without a multiplier explain no slope. */
@@ -251,8 +167,8 @@ static ChallengeOutcome probe_descent(Challenge *c, Metric metric, double delta,
 static double raw_slope(const Subproblem *sub) {
     double slope = 0;
     for (int j = 0; j < sub->nlp->n; j++)
-        slope = larger(fabs(sub->now.gradient[j] + sub->now.z[j]) * length_in(sub, METRIC_SIZE, j),
-                       slope);
+        slope = larger(
+            fabs(sub->now.gradient[j] + sub->now.z[j]) * metric_length(sub, METRIC_SIZE, j), slope);
     return slope;
 }
 
@@ -285,12 +201,12 @@ static int probes_suffice(Challenge *c, int is_newton) {
 static int secants_pin_point(Challenge *c) {
     const Subproblem *sub = c->sub;
     double allowed = PINNED * sub->options->tol_optimality, length = 0, across = 0;
-    choose_face(c, METRIC_SIZE);
+    challenge_choose_face(c, METRIC_SIZE);
     double slope = find_descent(c, LEAST_DELTA);
     if (!isfinite(slope) || c->face.has_blockers) return 0;
     for (int j = 0; slope != 0 && j < sub->nlp->n; j++) {
         length = larger(fabs(c->direction[j]) / c->face.units.x[j], length);
-        across = larger(fabs(c->force[j]) * length_in(sub, METRIC_RANGE, j), across);
+        across = larger(fabs(c->force[j]) * metric_length(sub, METRIC_RANGE, j), across);
     }
     return slope == 0 || (c->face.delta < FACE_PROJECTION && length <= allowed &&
                           across <= allowed * fabs(sub->now.point.f));
@@ -307,8 +223,8 @@ static StepsTell ask_steps(Challenge *c) {
         sub->now.residuals.verdict < VERDICT_CONVERGED)
         return STEPS_TELL_NOTHING;
     int is_pinned = secants_pin_point(c);
-    choose_face(c, METRIC_SIZE);
-    int is_explored = challenge_factor(&c->face, FACE_PROJECTION) && challenge_face_is_explored(c);
+    challenge_choose_face(c, METRIC_SIZE);
+    int is_explored = face_factor_from(&c->face, FACE_PROJECTION) && challenge_face_is_explored(c);
     if (!is_pinned) return STEPS_TELL_NOTHING;
     if (c->explored) vector_copy(sub->nlp->n, trail->stiffness, c->stiffness);
     return is_explored ? STEPS_SUFFICE : STEPS_PIN_POINT;
@@ -326,29 +242,30 @@ static ChallengeOutcome run_probes(Challenge *c) {
     /* Under such noise, a slight slope needs no other explanation. */
     int is_noisy = sub->nlp->differences.is_noisy && subproblem_has_curvature(sub);
     if (must_explain && is_noisy && sub->nlp->m && slope_is_slight(c)) must_explain = 0;
-    if (is_fit(c) && squares_have_vanished(&sub->nlp->derivatives.squares)) return CHALLENGE_UPHELD;
-    if (c->has_hessian || is_noisy || is_fit(c)) {
+    if (challenge_is_fit(c) && squares_have_vanished(&sub->nlp->derivatives.squares))
+        return CHALLENGE_UPHELD;
+    if (c->has_hessian || is_noisy || challenge_is_fit(c)) {
         outcome = probe_descent(c, METRIC_SIZE, LEAST_DELTA, must_explain && c->has_hessian);
-        is_newton = (c->has_hessian || is_fit(c)) && c->face.delta < FACE_PROJECTION;
+        is_newton = (c->has_hessian || challenge_is_fit(c)) && c->face.delta < FACE_PROJECTION;
     }
-    int is_settled =
-        is_newton && is_stationary && (is_fit(c) || sub->newton.curvature.source == SOURCE_EXACT);
+    int is_settled = is_newton && is_stationary &&
+                     (challenge_is_fit(c) || sub->newton.curvature.source == SOURCE_EXACT);
     int descends = !is_settled && told != STEPS_PIN_POINT;
     if (outcome == CHALLENGE_UPHELD && descends)
         outcome = probe_descent(c, METRIC_RANGE, FACE_PROJECTION, 0);
-    if (outcome == CHALLENGE_UPHELD && descends && (must_explain || metrics_differ(c)))
+    if (outcome == CHALLENGE_UPHELD && descends && (must_explain || challenge_metrics_differ(c)))
         outcome = probe_descent(c, METRIC_VALUE, FACE_PROJECTION, must_explain);
     if (outcome != CHALLENGE_UPHELD) return outcome;
     if (!is_stationary && !probes_suffice(c, is_newton)) return CHALLENGE_UNDECIDED;
     if (!is_settled || c->face.has_blockers || !c->face.is_factored) {
-        choose_face(c, METRIC_SIZE);
+        challenge_choose_face(c, METRIC_SIZE);
         /* Secants turn a force across the explored directions into a step conjugate to them. */
-        if (!challenge_factor(&c->face, is_newton || c->explored ? LEAST_DELTA : FACE_PROJECTION))
+        if (!face_factor_from(&c->face, is_newton || c->explored ? LEAST_DELTA : FACE_PROJECTION))
             return CHALLENGE_UPHELD;
     }
     if (challenge_concavity(c)) return CHALLENGE_REFUTED;
     /* A stiff variable ends a probe before a far longer one has moved enough to gain. */
-    return !is_settled && has_soft_variables(c)
+    return !is_settled && challenge_has_soft_variables(c)
                ? probe_descent(c, METRIC_SOFTNESS, FACE_PROJECTION, 0)
                : CHALLENGE_UPHELD;
 }
@@ -384,7 +301,7 @@ static Eval refit_multipliers(Challenge *c) {
     const Nlp *nlp = sub->nlp;
     Face *face = &c->face;
     double *y = sub->now.y;
-    choose_face(c, METRIC_SIZE);
+    challenge_choose_face(c, METRIC_SIZE);
     if (!face_factor(face, FACE_PROJECTION) || !face->is_tangent) return EVAL_OK;
     for (int round = 0; round < REFITS; round++) {
         for (int i = 0; i < nlp->m; i++) y[i] *= face->held[nlp->n + i];
@@ -450,7 +367,7 @@ static int measure_hessian(Challenge *c) {
 
 static int needs_sharper_differences(const Challenge *c) {
     const Differences *differences = &c->sub->nlp->differences;
-    if (is_fit(c))
+    if (challenge_is_fit(c))
         return differences->teams.of_block[0] && !differences->sharp &&
                c->weak_gain > c->probe.least_gain;
     return !c->has_hessian && precision_hides_variable(c->sub, c->face.held, c->stiffness);
@@ -458,7 +375,7 @@ static int needs_sharper_differences(const Challenge *c) {
 
 void challenge_prepare_face(Challenge *c) {
     c->has_hessian = prepare_hessian(c->sub);
-    choose_face(c, METRIC_SIZE);
+    challenge_choose_face(c, METRIC_SIZE);
 }
 
 static ChallengeOutcome conclude(Challenge *c, ChallengeOutcome outcome) {

@@ -13,6 +13,13 @@ typedef enum {
     CHALLENGE_UNDECIDED /* no gain was found, but the derivatives promise one; or the run halted */
 } ChallengeOutcome;
 
+/* How long each variable is taken to be: as it could be, as it seems, as it is, or the longer the
+ * less its slope responds to a move. */
+typedef enum { METRIC_RANGE, METRIC_SIZE, METRIC_VALUE, METRIC_SOFTNESS } Metric;
+
+/* A variable is soft below this share of the largest stiffness. */
+#define SOFT_SHARE 1e-5
+
 typedef struct {
     Subproblem *sub;
     Pool pool; /* taken at the first use */
@@ -28,6 +35,10 @@ typedef struct {
     double *basis;     /* room for one from each point of the trail */
 } Challenge;
 
+static inline int challenge_is_fit(const Challenge *c) {
+    return c->sub->nlp->has_gauss_newton && subproblem_has_curvature(c->sub);
+}
+
 /* Takes the memory, the first time. */
 Eval challenge_require(Challenge *challenge);
 /* Gives back most of it, until the next challenge. */
@@ -38,14 +49,20 @@ void challenge_free(Challenge *challenge);
 ChallengeOutcome challenge_run(Challenge *challenge);
 /* The same for a point of subproblem_is_rough, whose run has tried the short steps itself. */
 ChallengeOutcome challenge_rough_fit(Challenge *challenge);
-/* As face_factor, with the least regularization from `delta` on that works. */
-int challenge_factor(Face *face, double delta);
 /* Evaluates the curvature at the current point, and chooses its face in the variables' sizes. */
 void challenge_prepare_face(Challenge *challenge);
 
 /* out = the gradient of the Lagrangian at the projection of base + t v. */
 Eval challenge_gradient_at(Challenge *challenge, double t, const double *v, double *out);
 
+/* metric.c: the length of variable j at the current point. */
+double metric_length(const Subproblem *sub, Metric metric, int j);
+/* As face_choose, and gives the face that metric. */
+void challenge_choose_face(Challenge *challenge, Metric metric);
+/* Of the variables that the face leaves free: whether some are soft, and whether their ranges and
+ * their values would lead a probe different ways. */
+int challenge_has_soft_variables(const Challenge *challenge);
+int challenge_metrics_differ(const Challenge *challenge);
 /* explored.c: sets the basis of the directions along the face that the last steps have spanned, and
  * returns whether those are all. The face must be factored for projections. */
 int challenge_face_is_explored(Challenge *challenge);

@@ -140,6 +140,14 @@ int face_factor(Face *face, double delta) {
     return face->is_factored || delta >= FACE_PROJECTION;
 }
 
+int face_factor_from(Face *face, double delta) {
+    for (; delta < FACE_PROJECTION && !face->sub->watch->halted; delta *= FACE_DELTA_GROWTH) {
+        if (face_factor(face, delta)) return 1;
+        if (kkt_is_iterative(face->sub->newton.kkt)) break;
+    }
+    return face_factor(face, FACE_PROJECTION);
+}
+
 int face_solve(Face *face, const double *force, const double *change) {
     Subproblem *sub = face->sub;
     int n = sub->nlp->n, m = sub->nlp->m;

@@ -7,6 +7,8 @@
 
 /* Beside this much regularization the Hessian plays no part, and steps are projections. */
 #define FACE_PROJECTION 1e3
+/* A regularization that fails grows by this. */
+#define FACE_DELTA_GROWTH 100
 /* A step is tried on so many faces, each of which holds the limits that blocked the last. */
 enum { MAX_FACES = 4 };
 
@@ -35,6 +37,8 @@ int face_hold_blockers(Face *face, double length);
 /* Prepares steps under the Hessian as last evaluated, plus delta. Returns 0 if that is not positive
  * definite along the face, or the run is halted. */
 int face_factor(Face *face, double delta);
+/* The same, with the least regularization from `delta` on that works. */
+int face_factor_from(Face *face, double delta);
 /* Sets d to the step that `force` (n) drives, and that changes the held rows by `change` (m).
  * Either may be NULL for zero. Returns 0 on failure. */
 int face_solve(Face *face, const double *force, const double *change);

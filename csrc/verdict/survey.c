@@ -119,8 +119,8 @@ static int factor_face(Challenge *c) {
     Face *face = &c->face;
     double stiffness = pow(c->sub->nlp->derivatives.squares.norm / REACH, 2);
     challenge_prepare_face(c);
-    return challenge_factor(face, 1) &&
-           challenge_factor(face, clamp(stiffness / face->curvature, DBL_EPSILON, 1));
+    return face_factor_from(face, 1) &&
+           face_factor_from(face, clamp(stiffness / face->curvature, DBL_EPSILON, 1));
 }
 
 /* Returns whether the probe has a lower point. */
