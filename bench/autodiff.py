@@ -8,7 +8,6 @@ many seconds each.
 """
 
 import argparse
-import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -17,17 +16,13 @@ import scipy.optimize
 
 import cal
 from bench.generators import GENERATORS
-from bench.process import RunError, isolated
+from bench.process import RunError, best_of, isolated
 
 
 def timed(solve: Callable[[], Any], rounds: int) -> tuple[float, bool, float]:
     """The seconds, the success and the objective."""
-    seconds = []
-    for _ in range(rounds):
-        start = time.perf_counter()
-        result = solve()
-        seconds.append(time.perf_counter() - start)
-    return min(seconds), bool(result.success), float(result.fun)
+    seconds, result = best_of(solve, rounds)
+    return seconds, bool(result.success), float(result.fun)
 
 
 def compare(name: str, limit: float) -> None:

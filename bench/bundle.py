@@ -4,7 +4,6 @@ cal traces the model, and least_squares is given its pattern. Each time is the b
 """
 
 import argparse
-import time
 from collections.abc import Callable
 from functools import partial
 
@@ -13,6 +12,7 @@ from scipy import optimize, sparse
 
 import cal
 from bench.instance import Array
+from bench.process import best_of
 
 CAMERAS, VIEWS, FOCAL_LENGTH, DISTANCE = 24, 4, 600, 10
 
@@ -50,12 +50,8 @@ class Scene:
 
 
 def report(name: str, solve: Callable[[], optimize.OptimizeResult]) -> None:
-    seconds = []
-    for _ in range(3):
-        start = time.perf_counter()
-        fit = solve()
-        seconds.append(time.perf_counter() - start)
-    print(f"{name:<7}{fit.x.size:11}{min(seconds):9.2f}{fit.cost if fit.success else np.nan:16.9g}")
+    seconds, fit = best_of(solve, 3)
+    print(f"{name:<7}{fit.x.size:11}{seconds:9.2f}{fit.cost if fit.success else np.nan:16.9g}")
 
 
 def main() -> None:

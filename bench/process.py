@@ -1,8 +1,9 @@
-"""A process for each run, so that a crash, a hang or a peak of memory stays that run's own."""
+"""Measures runs. In a process of its own, a crash, a hang or a peak of memory stays with one."""
 
 import multiprocessing
 import resource
 import sys
+import time
 from collections.abc import Callable
 from multiprocessing.connection import Connection
 from typing import Any, TypeVar
@@ -12,6 +13,16 @@ Value = TypeVar("Value")
 
 class RunError(Exception):
     """The process raised an exception, crashed, or ran out of time."""
+
+
+def best_of(solve: Callable[[], Value], rounds: int) -> tuple[float, Value]:
+    """The least seconds of so many calls, and what the last returned."""
+    seconds = []
+    for _ in range(rounds):
+        start = time.perf_counter()
+        value = solve()
+        seconds.append(time.perf_counter() - start)
+    return min(seconds), value
 
 
 def isolated(prepare: Callable[[], Callable[[], Value]], seconds: float) -> Value:
